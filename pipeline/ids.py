@@ -19,13 +19,21 @@ from lpcore.jit import kernel
 
 Keys: TypeAlias = NDArray[np.uint64]
 _DIGITS = 32
+_as_json = json.JSONEncoder(sort_keys=True).encode
 _HEX_PAIRS = np.frombuffer(bytearray(bytes(range(256)).hex().encode()), np.uint16)
 
 
 def key_of(*content: Any) -> Keys:
     """The key of anything that JSON can hold."""
-    digest = hashlib.blake2b(json.dumps(content, sort_keys=True).encode(), digest_size=16).digest()
-    return np.frombuffer(digest, "<u8").astype(np.uint64).reshape(1, 2)
+    return _keys_from(_digest(_as_json(content)))
+
+
+def _digest(text: str) -> bytes:
+    return hashlib.blake2b(text.encode(), digest_size=16).digest()
+
+
+def _keys_from(digests: bytes) -> Keys:
+    return np.frombuffer(digests, "<u8").astype(np.uint64).reshape(-1, 2)
 
 
 def combined(outer: Keys, inner: Keys) -> Keys:
@@ -37,12 +45,12 @@ def combined(outer: Keys, inner: Keys) -> Keys:
 
 def change_keys(headers: Sequence[str]) -> Keys:
     """Two keys for each header, of which the second is zero but for `fix`: that hashes as its two bounds."""
-    keys = np.zeros((len(headers), 2, 2), np.uint64)
-    for own, header in zip(keys, headers, strict=True):
-        kind, _, name = header.partition(":")
-        for place, each in enumerate([f"lower:{name}", f"upper:{name}"] if kind == "fix" else [header]):
-            own[place] = key_of(each)
-    return keys
+
+    def digests(header: str) -> bytes:
+        own = ["lower" + header[3:], "upper" + header[3:]] if header.startswith("fix:") else [header]
+        return b"".join([_digest(f"[{_as_json(each)}]") for each in own]).ljust(32, b"\0")
+
+    return _keys_from(b"".join(map(digests, headers))).reshape(-1, 2, 2)
 
 
 def cell_hashes(changes: Keys, cells: Cells) -> Keys:

@@ -50,6 +50,8 @@ class LastBasis:
         if self._simplex is not None:
             state = self._simplex.state
         elif base := sparse_base(single.base, request.time_limit):
+            if not len(single.changed_entries()):
+                return ResumedSimplex(base.start)
             state = new_simplex(base.start)
         else:
             return None

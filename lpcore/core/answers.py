@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .arrays import Codes, Floats, Ints, scatter
+from .arrays import Codes, Floats, Ints, reserved, scatter
 from .batch import Batch
 from .codes import DUAL_RAY, DUALS, IMPROVING_RAY, NATIVE, POINT, Stop
 from .request import Request
@@ -69,8 +69,8 @@ class Answers:
                 offered=np.zeros(size, np.uint8),
                 x=np.zeros((size, columns)),
                 duals=np.zeros((size, rows)),
-                dual_ray=np.zeros((size, rows)),
-                improving_ray=np.zeros((size, columns)),
+                dual_ray=reserved(size * rows).reshape(size, rows),
+                improving_ray=reserved(size * columns).reshape(size, columns),
                 stop=np.zeros(size, np.uint8),
                 engine=np.full(size, NATIVE, np.uint8),
                 iterations=np.zeros(size, np.int64),

@@ -1,5 +1,6 @@
 """Array types, and the checks that turn a user's numbers into arrays."""
 
+import mmap
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -15,6 +16,7 @@ Codes: TypeAlias = NDArray[np.uint8]
 Mask: TypeAlias = NDArray[np.bool_]
 
 _FEW = 10_000
+_MAPPED_BYTES = 1 << 18
 
 signed: Any = np.int64  # for arithmetic on an entry of Indices
 unsigned: Any = np.uint64  # for an index in a hot loop, which numba would otherwise test for its sign
@@ -68,6 +70,16 @@ def scatter(wholes: Sequence[Any], members: Ints, parts: Sequence[Any]) -> None:
     """Write each array of `parts` into its counterpart, at `members`."""
     for whole, part in zip(wholes, parts, strict=True):
         whole[members] = part
+
+
+def reserved(length: int, kind: type = np.float64) -> Any:
+    """Zeros, of which most may never be used. NumPy would clear a large array in pages of 2 MB, or whole."""
+    if (size := length * np.dtype(kind).itemsize) < _MAPPED_BYTES:
+        return np.zeros(length, kind)
+    try:
+        return np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), kind)
+    except OSError as error:
+        raise MemoryError(f"no room for {size:,} bytes") from error
 
 
 def new_record(**fields: type) -> Any:

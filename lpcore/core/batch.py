@@ -125,10 +125,16 @@ class Batch:
         """The same members with `models.A` filled in."""
         if self.unedited.dense:
             return self
-        old = self.models
-        A = np.zeros((len(old.values), self.rows, self.columns))
-        A[:, np.repeat(np.arange(self.rows), np.diff(old.indptr)), old.indices] = old.values
-        return replace(self, unedited=old._replace(**dense_layout(A)), edits=NO_EDITS)
+        old, edits, first = self.unedited, self.edits, offsets(self.unedited)["values"]
+        cells = np.repeat(np.arange(self.rows) * self.columns, np.diff(old.indptr)) + old.indices
+        A = np.zeros((len(old.values), self.rows * self.columns))
+        A[:, cells] = old.values
+        if edits is not NO_EDITS:
+            edits = edits._replace(
+                place=np.append(np.arange(first), first + cells).astype(np.uint32)[edits.place]
+            )
+        layout = dense_layout(A.reshape(len(A), self.rows, self.columns))
+        return replace(self, unedited=old._replace(**layout), edits=edits, chains=NO_CHAINS)
 
     def problem(self, k: int) -> Problem:
         """Member k. It is `base` itself where that is so, and what is kept per problem is then found."""

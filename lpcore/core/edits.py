@@ -41,7 +41,9 @@ class Edits(NamedTuple):
 
     def take(self, members: Ints) -> "Edits":
         first, last = self.starts[members], self.starts[members + 1]
-        starts, chosen = np.append(0, np.cumsum(last - first)), ranges(first, last)
+        is_run = len(members) and np.array_equal(first[1:], last[:-1])
+        chosen = slice(first[0], last[-1]) if is_run else ranges(first, last)
+        starts = np.append(0, np.cumsum(last - first))
         return Edits(starts, self.place[chosen], self.value[chosen])
 
     def replaced(self, members: Ints, new: "Edits") -> "Edits":

@@ -8,6 +8,7 @@ import hashlib
 import json
 from collections import Counter
 from collections.abc import Sequence
+from math import isinf
 from typing import Any
 
 import numpy as np
@@ -100,10 +101,14 @@ class Problem:
     @property
     def relations(self) -> list[str]:
         """Each row's relation. A row with no limit counts as "<=" infinity, unless it was given as ">="."""
-        kinds = [np.isinf(self.row_lower), np.isinf(self.row_upper), self.row_lower == self.row_upper]
-        codes = np.select(kinds, [0, 1, 2], 3)
-        codes[list(self._off_floors)] = 1
-        return [RELATIONS[code] for code in codes]
+        sides = zip(self.row_lower.tolist(), self.row_upper.tolist(), strict=True)
+        kinds = [
+            "<=" if isinf(low) else ">=" if isinf(high) else "=" if low == high else "range"
+            for low, high in sides
+        ]
+        for row in self._off_floors:
+            kinds[row] = ">="
+        return kinds
 
     @property
     def content_hash(self) -> str:
@@ -239,12 +244,8 @@ def _sides(b: Any, relations: str | Sequence[str] | None, rows: int) -> tuple[Fl
         if len(values) != rows:
             raise InputError(f"{name} has {len(values)} entries, but A has {rows} rows")
     low, high = np.full(rows, -np.inf), np.full(rows, np.inf)
-    if (
-        isinstance(b, np.ndarray)
-        and b.ndim == 1
-        and b.dtype == np.float64
-        and set(map(str, relations)) == {"<="}
-    ):
+    is_plain = isinstance(b, np.ndarray) and b.ndim == 1 and b.dtype == np.float64
+    if is_plain and set(map(str, relations)) == {"<="}:
         return low, floats("b", b)
     for row, (relation, side) in enumerate(zip(relations, b, strict=True)):
         if relation not in RELATIONS:

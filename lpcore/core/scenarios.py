@@ -15,7 +15,7 @@ from .chains import chains_of
 from .edits import FIELDS, Edits, offsets
 from .model import Models
 from .problem import NO_LIMIT, Problem, floors
-from .sizes import suits_dense_warm_start
+from .sizes import DENSE_SHARE, suits_dense_warm_start
 
 _FIELDS_OF_VARIABLES = {"cost": ["c"], "lower": ["lower"], "upper": ["upper"], "fix": ["lower", "upper"]}
 _SAMPLE = 511
@@ -148,9 +148,14 @@ def plan_for(base: Problem, changes: tuple[Change, ...]) -> _Plan:
 
 
 def _with_entries(base: Problem, rows: Ints, columns: Ints) -> tuple[Models, Ints]:
-    """The model with a place in its `values` for each of these coefficients, and those places."""
+    """The model with a place in its `values` for each of these coefficients, and those places.
+
+    For the sparse simplex, even a small matrix is laid out sparsely, or its check would outlast its solve.
+    """
     models, (m, n) = batch_of(base).models, base.A.shape
     wanted = rows * n + columns
+    if models.dense and not suits_quick_start(base) and base.A.nnz < DENSE_SHARE * m * n:
+        models = models._replace(**sparse_layout(base.A.data[None], base.A.indptr, base.A.indices))
     if models.dense or not len(wanted):
         return models, wanted
     entries = np.repeat(np.arange(m), np.diff(models.indptr)) * n + models.indices

@@ -118,12 +118,9 @@ class Draft:
             return (sparse.csc_array if self.by_columns else sparse.csr_array)(
                 (values, indices, starts), shape
             )
-        A = np.zeros(
-            shape
-        )  # making and converting a sparse matrix would take as long as reading a small file
-        (A.T if self.by_columns else A)[np.repeat(np.arange(len(self.vectors)), np.diff(starts)), indices] = (
-            values
-        )
+        # Making and converting a sparse matrix would take as long as reading a small file.
+        A, lines = np.zeros(shape), np.arange(len(self.vectors)).repeat(starts[1:] - starts[:-1])
+        (A.T if self.by_columns else A)[lines, indices] = values
         return A
 
 

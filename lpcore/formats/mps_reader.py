@@ -79,6 +79,7 @@ class _MpsReader:
         self.kinds: list[str] = []
         self.free_entries: dict[tuple[int, int], float] = {}
         self.column = ""
+        self.vector: Entries = {}  # its entries
         self.in_integers = False
         self.marked: list[str] = []  # columns between the markers of integers
         self.unused: dict[str, int] = {}  # columns that are only in BOUNDS, with their lines
@@ -87,10 +88,11 @@ class _MpsReader:
 
     def read(self, lines: list[str]) -> Draft:
         read_line: Callable[[Words], None] = self.outside_section
+        entries = None if self.fixed else self.entries
         try:
             for self.line, line in enumerate(lines, 1):
                 words = line.split()
-                if not words:
+                if not words or (read_line == entries and line[0] == " " and self.adds_entry(words)):
                     continue
                 if line[0] == "*" or (words[0][0] in "*$" and self.is_comment(words)):
                     if len(self.sections) < 2 and (sense := SENSE_COMMENT.match(line.strip())):
@@ -204,6 +206,16 @@ class _MpsReader:
         elif self.objective not in free:
             raise InputError(f"OBJNAME {self.objective!r} is no N row{near_miss(self.objective, free)}")
 
+    def adds_entry(self, words: Words) -> bool:
+        """Take the usual line, one more plain entry of the last column. Any other is left to `entries`."""
+        if len(words) != 3 or words[0] != self.column or (row := self.rows.get(words[1], -1)) < 0:
+            return False
+        try:
+            value = float(words[2])
+        except ValueError:
+            return False
+        return value - value == 0 and "_" not in words[2] and self.vector.setdefault(row, value) is value
+
     def entries(self, words: Words) -> None:
         if len(words) > 2 and words[1] not in self.rows and "MARKER" in " ".join(words[1:3]).upper():
             return self.marker(words)
@@ -219,7 +231,7 @@ class _MpsReader:
         elif not self.column:
             raise InputError("the first column has no name")
         column = draft.variables[self.column]
-        vector = draft.vectors[column]
+        vector = self.vector = draft.vectors[column]
         for name, row, value in self.pairs(words, "a column"):
             if row in vector or (row < 0 and (row, column) in self.free_entries):
                 raise InputError(f"repeated entry: column {self.column!r} is in row {name!r} twice")

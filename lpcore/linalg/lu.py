@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpcore.core.arrays import Floats, Indices, Ints, signed, unsigned
+from lpcore.core.arrays import Floats, Indices, Ints, reserved, signed, unsigned
 from lpcore.jit import hot, kernel
 from lpcore.jit.simd import short_loop
 
@@ -52,16 +52,15 @@ def column_dot(matrix: CscMatrix, j: int, y: Floats) -> tuple[float, float]:
 
 
 class CsrMatrix(NamedTuple):
-    """A sparse matrix, stored by rows. Each entry also has its row, for loops over them all."""
+    """A sparse matrix, stored by rows."""
 
     start: Indices  # with one entry to spare
-    row: Indices
     column: Indices
     value: Floats
 
 
 def new_by_rows(matrix: CscMatrix, m: int) -> CsrMatrix:
-    return CsrMatrix(np.zeros(m + 2, np.uint32), *map(np.empty_like, (matrix.row, matrix.row, matrix.value)))
+    return CsrMatrix(np.zeros(m + 2, np.uint32), np.empty_like(matrix.row), np.empty_like(matrix.value))
 
 
 @kernel
@@ -78,7 +77,7 @@ def store_by_rows(matrix: CscMatrix, columns: int, into: CsrMatrix) -> None:
         for entry in range(matrix.start[j], matrix.start[j + 1]):
             short_loop()
             i = matrix.row[entry] + 1
-            into.row[start[i]], into.column[start[i]], into.value[start[i]] = i - 1, j, matrix.value[entry]
+            into.column[start[i]], into.value[start[i]] = j, matrix.value[entry]
             start[i] += 1
 
 
@@ -93,8 +92,8 @@ class LuFactors(NamedTuple):
 
 
 def new_factors(rows: int, capacity: int) -> LuFactors:
-    target, source = np.empty((2, capacity), np.uint32)
-    return LuFactors(target, source, np.empty(capacity), np.array([0, capacity], np.uint32), np.ones(rows))
+    target, source = reserved(2 * capacity, np.uint32).reshape(2, capacity)
+    return LuFactors(target, source, reserved(capacity), np.array([0, capacity], np.uint32), np.ones(rows))
 
 
 @hot
@@ -193,7 +192,7 @@ def new_elimination(m: int, capacity: int) -> Elimination:
         start, end, room = np.zeros((3, m + 1), np.uint32)
         first, following, preceding = np.zeros((3, m + 1), np.int64)
         size = 4 * capacity + 4 * _SPARE * m
-        entries = (np.empty(size, np.uint32), np.empty(size * has_values))
+        entries = reserved(size, np.uint32), reserved(size * has_values)
         return _ActiveLines(start, end, room, *entries, first, following, preceding)
 
     pivot_row, turn = np.zeros((2, m), np.int64)

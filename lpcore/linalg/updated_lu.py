@@ -10,17 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpcore.core.arrays import Floats, Indices, Ints, signed, unsigned
+from lpcore.core.arrays import Floats, Indices, Ints, reserved, signed, unsigned
 from lpcore.jit import hot, kernel
-from lpcore.jit.simd import short_loop
+from lpcore.jit.simd import WIDTH, load, short_loop, spread, summed
 
 from .lu import Elimination, LuFactors
+from .vectors import fill, gathered
 
 _BITS = 32  # in use, of each word of a bit set
 CHUNK = 8  # words that are tested at once
 _DE_BRUIJN = 0x077CB531  # times a power of two, its top five bits tell which
 _BIT = np.argsort([(_DE_BRUIJN << bit) % 2**_BITS >> 27 for bit in range(_BITS)])
 _VISIT, _ENTRY = 12, 3  # what a sweep pays for a non-zero and for each of its entries, in flat operations
+_LONG = 24  # entries, from which a row is taken whole. In a flat loop, each would wait for the one before
+_SAMPLED = 7  # one entry in so many tells whether a result is dense
 _DENSE, _HASTE = 10, 16  # after a result with over 1 entry in 10, a sweep turns flat so many times as soon
 
 
@@ -33,6 +36,7 @@ class Triangle(NamedTuple):
     multiple: Floats
     last: Indices  # by column
     earlier: Indices  # by entry
+    long: Indices  # the rows with many entries, in order; and last, how many there are
 
 
 class UpdatedLu(NamedTuple):
@@ -67,9 +71,9 @@ def new_updated_lu(m: int, updates: int, capacity: int) -> UpdatedLu:
     size = m + updates
 
     def triangle() -> Triangle:
-        start, last = np.zeros((2, size + 2), np.uint32)
-        row, column, earlier = (np.empty(capacity + 2 * size, np.uint32) for _ in range(3))
-        return Triangle(start, row, column, np.empty(len(row)), last, earlier)
+        start, last, long = np.zeros((3, size + 2), np.uint32)
+        row, column, earlier = (reserved(capacity + 2 * size, np.uint32) for _ in range(3))
+        return Triangle(start, row, column, reserved(len(row)), last, earlier, long)
 
     places = (np.zeros(length, np.uint32) for length in (m, m, size, size))
     return UpdatedLu(np.zeros(1, np.int64), triangle(), triangle(), np.zeros(size), *places)
@@ -112,6 +116,16 @@ def _fill(triangle: Triangle, position: Indices, rows: Indices, columns: Indices
             row = position[rows[e]]
             _put(triangle, start[row + 1], row, position[columns[e]], multiples[e])
             start[row + 1] += 1
+    triangle.long[-1] = 0
+    for t in range(m):
+        _note_if_long(triangle, t)
+
+
+@hot
+def _note_if_long(triangle: Triangle, row: int) -> None:
+    long = triangle.long
+    long[long[-1]] = row
+    long[-1] += triangle.start[row + 1] >= triangle.start[row] + _LONG
 
 
 @hot
@@ -145,6 +159,7 @@ def _append_row(triangle: Triangle, row: int, vector: SparseVector, factor: floa
             _put(triangle, e, row, vector.position[index], factor * vector.value[index])
             e += 1
     triangle.start[row + 1] = e
+    _note_if_long(triangle, row)
     return e + row + 1 < len(triangle.row)
 
 
@@ -184,7 +199,10 @@ def _take_lowest(marks: Ints, word: int) -> int:
 
 @kernel
 def solve_sparse(lu: UpdatedLu, work: Sweeps, is_transposed: bool, drop: float) -> int:
-    """Solve with B or Bᵀ, leave the entries above `drop` in `result`, and return the effort."""
+    """Solve with B or Bᵀ, and return the effort.
+
+    The entries above `drop` are left in `result`. But if it `is_dense`, they stay in x, until `clear_dense`.
+    """
     half = work.eta if is_transposed else work.spike
     down, up = (lu.upper, lu.lower) if is_transposed else (lu.lower, lu.upper)
     size, kind = lu.size[0], 2 * is_transposed
@@ -199,8 +217,18 @@ def solve_sparse(lu: UpdatedLu, work: Sweeps, is_transposed: bool, drop: float) 
         _add_mirrored(work, t, scaled)
     half.length[0] = count
     effort += _sweep_up(up, size, work, work.result, drop, _HASTE if work.was_dense[kind + 1] else 1)
-    work.was_dense[kind + 1] = _DENSE * work.result.length[0] > size
+    work.was_dense[kind + 1] = is_dense(work) or _DENSE * work.result.length[0] > size
     return effort
+
+
+@hot
+def is_dense(work: Sweeps) -> bool:
+    return work.result.length[0] < 0
+
+
+@hot
+def clear_dense(lu: UpdatedLu, work: Sweeps) -> None:
+    fill(work.x, 0.0, lu.size[0])
 
 
 @hot
@@ -243,7 +271,7 @@ def _sweep_down(
 
 @kernel
 def _sweep_up(triangle: Triangle, size: int, work: Sweeps, out: SparseVector, drop: float, haste: int) -> int:
-    """Solve with a triangle's transpose, and move the solution from x to `out`."""
+    """Solve with a triangle's transpose, and move the solution from x to `out` unless it is dense."""
     x, marks, start, column, multiple = work.x, work.marks, triangle.start, triangle.column, triangle.multiple
     count = effort = 0
     for chunk in range(size // _BITS // CHUNK * CHUNK, -1, -CHUNK):
@@ -253,7 +281,10 @@ def _sweep_up(triangle: Triangle, size: int, work: Sweeps, out: SparseVector, dr
                 rest = signed(start[t + 1]) + t
                 if haste * effort > rest:
                     _flat_up(triangle, t + 1, x)
-                    _gather(work, 0, t + 1, out, count, drop)
+                    if _seems_dense(x, t, size, count, drop):
+                        _leave_dense(work, out, count)
+                    else:
+                        _gather(work, 0, t + 1, out, count, drop)
                     return effort + rest
                 value, x[t] = x[t], 0.0
                 if abs(value) > drop:
@@ -269,22 +300,64 @@ def _sweep_up(triangle: Triangle, size: int, work: Sweeps, out: SparseVector, dr
 
 @kernel
 def _flat_down(triangle: Triangle, first: int, size: int, x: Floats) -> None:
-    row, column, multiple = triangle.row, triangle.column, triangle.multiple
-    for e in range(triangle.start[first], triangle.start[size]):
-        x[row[e]] -= multiple[e] * x[column[e]]
+    start, row, column, multiple = triangle.start, triangle.row, triangle.column, triangle.multiple
+    count, done = signed(triangle.long[-1]), start[first]
+    for index in range(count + 1):
+        t = signed(triangle.long[index]) if index < count else size
+        if t >= first:
+            for e in range(done, start[t]):
+                x[row[e]] -= multiple[e] * x[column[e]]
+            if t < size:
+                x[t] -= _row_times(triangle, t, x)
+                done = start[t + 1]
+
+
+@hot
+def _row_times(triangle: Triangle, t: int, x: Floats) -> float:
+    column, multiple, first = triangle.column, triangle.multiple, signed(triangle.start[t])
+    last = signed(triangle.start[t + 1]) if multiple[first] else first  # or else the row is retired
+    whole, products = last - (last - first) % WIDTH, spread(0.0)
+    for e in range(first, whole, WIDTH):
+        products = products + gathered(x, column, e) * load(multiple, e)
+    total = summed(products)
+    for e in range(whole, last):
+        short_loop()
+        total += multiple[e] * x[column[e]]
+    return total
 
 
 @kernel
 def _flat_up(triangle: Triangle, size: int, x: Floats) -> None:
-    row, column, multiple, end = (
-        triangle.row,
-        triangle.column,
-        triangle.multiple,
-        signed(triangle.start[size]),
-    )
-    for back in range(1, end):
-        e = unsigned(end - back)
-        x[column[e]] -= multiple[e] * x[row[e]]
+    start, row, column, multiple = triangle.start, triangle.row, triangle.column, triangle.multiple
+    done = signed(start[size])
+    for index in range(signed(triangle.long[-1]) - 1, -2, -1):
+        t = signed(triangle.long[index]) if index >= 0 else -1
+        if t < size:
+            for back in range(done - signed(start[t + 1])):
+                e = unsigned(done - 1 - back)
+                x[column[e]] -= multiple[e] * x[row[e]]
+            if t >= 0:
+                value, done = x[t], signed(start[t])
+                for e in range(start[t], start[t + 1] if value and multiple[done] else start[t]):
+                    x[column[e]] -= multiple[e] * value
+
+
+@hot
+def _seems_dense(x: Floats, last: int, size: int, count: int, drop: float) -> bool:
+    """Whether a result is dense, of which `count` entries have been taken, and the rest are up to `last`."""
+    for t in range(0, last + 1, _SAMPLED):
+        short_loop()
+        count += _SAMPLED * (abs(x[unsigned(t)]) > drop)
+    return _DENSE * count > size
+
+
+@kernel
+def _leave_dense(work: Sweeps, out: SparseVector, count: int) -> None:
+    for index in range(count):
+        work.x[out.position[index]] = out.value[index]
+    for word in range(len(work.marks)):
+        work.marks[word] = 0
+    out.length[0] = -1
 
 
 @kernel
@@ -313,5 +386,4 @@ def solve_dense(lu: UpdatedLu, x: Floats, is_transposed: bool, vector: Floats, s
     for j in range(len(lu.of_row)):
         short_loop()
         vector[j if is_transposed else slot[j]] = x[lu.of_row[j] if is_transposed else lu.of_column[j]]
-    for t in range(size):
-        x[t] = 0.0
+    fill(x, 0.0, size)

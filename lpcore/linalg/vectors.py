@@ -4,9 +4,9 @@ The plain functions work on the leading `n` entries of any arrays. The `padded_`
 whose length is a multiple of the SIMD width.
 """
 
-from lpcore.core.arrays import Floats
+from lpcore.core.arrays import Floats, Indices, unsigned
 from lpcore.jit import hot, kernel
-from lpcore.jit.simd import WIDTH, load, spread, store, summed
+from lpcore.jit.simd import WIDTH, Lanes, joined, load, spread, store, summed
 
 
 @kernel
@@ -74,3 +74,9 @@ def padded_dot(a: Floats, b: Floats) -> float:
     for j in range(0, len(a), WIDTH):
         products = products + load(a, j) * load(b, j)
     return summed(products)
+
+
+@hot
+def gathered(x: Floats, at: Indices, e: int) -> Lanes:
+    """The entries of x at the four places from at[e] on."""
+    return joined(x[at[unsigned(e)]], x[at[unsigned(e + 1)]], x[at[unsigned(e + 2)]], x[at[unsigned(e + 3)]])

@@ -17,6 +17,7 @@ from lpcore.core.declaration import Method, Params
 from lpcore.core.edits import NO_EDITS
 from lpcore.core.problem import Problem
 from lpcore.core.request import Request
+from lpcore.core.sizes import SMALL_ENTRIES
 from lpcore.core.trace import Trace
 from lpcore.verify.findings import Findings
 
@@ -91,12 +92,18 @@ def run_batch(batch: Batch, method: Method, request: Request) -> Outcomes:
     """Run a method on a batch. Every member gets a status; one whose run raises is `failed`."""
     if batch.constants is not None:
         return _run_with_constants(batch, batch.constants, method, request)
-    if batch.chains is not NO_CHAINS and not method.is_reference:
-        batch = replace(batch, chains=NO_CHAINS)
+    if not method.is_reference:
+        batch = _as_single_problems(batch)
     distinct, copies = _without_repeats(batch)
     solve = partial(_solve_and_compare, method, request)
     outcomes = _outcomes(*solve_as_meant(distinct, request, solve, reference_findings))
     return outcomes if copies is None else outcomes.repeated(copies)
+
+
+def _as_single_problems(batch: Batch) -> Batch:
+    """Scenarios without what only `auto` uses: their chains, and a sparse layout of a small matrix."""
+    batch = batch if batch.chains is NO_CHAINS else replace(batch, chains=NO_CHAINS)
+    return batch.densified() if batch.scenarios and batch.rows * batch.columns <= SMALL_ENTRIES else batch
 
 
 def _run_with_constants(batch: Batch, constants: Floats, method: Method, request: Request) -> Outcomes:

@@ -4,7 +4,6 @@ import numpy as np
 
 from lpcore.core.arrays import Floats, unsigned
 from lpcore.core.model import Model
-from lpcore.core.roundoff import SMALL_NUMBER
 from lpcore.jit import hot, kernel
 from lpcore.jit.simd import ALL_LANES, WIDTH, bits, load, short_loop
 
@@ -16,7 +15,6 @@ from .tolerances import (
     LARGE_LIMIT,
     LARGEST_EXCUSED,
     NEGLIGIBLE_ERROR,
-    NOISE_SHARE,
     POINT_ROUNDING,
 )
 
@@ -43,21 +41,26 @@ def violation_at(model: Model, x: Floats, clipped: Floats) -> float:
     if not _is_within_bounds(model, x):
         worst, x = _clip(model, x, clipped), clipped[: len(model.c)]
     for i in range(len(model.row_lower) if worst < np.inf else 0):
-        value, terms = activity(model, i, x)
-        if not terms < np.inf:
-            return np.inf
-        first, low, high = model.indptr[i], model.row_lower[i], model.row_upper[i]
-        excess, side = (low - value, low) if low - value > value - high else (value - high, high)
-        error = (model.indptr[i + 1] - first) * EPSILON * terms
-        some_entry = abs(model.values[unsigned(first)]) if terms > 0.0 else 0.0
-        least_scale = min(ACTIVITY_SHARE * terms, some_entry)
-        if excess + error <= worst * least_scale:
-            continue
-        if excess + error <= NEGLIGIBLE_ERROR * least_scale:
-            worst = max(worst, excess / max(abs(side), least_scale))
-        else:
-            worst = max(worst, _row_violation(model, i, x, excess, side, terms, error))
+        worst = worst_with_row(model, i, x, worst)
     return worst
+
+
+@hot
+def worst_with_row(model: Model, i: int, x: Floats, worst: float) -> float:
+    """The larger of `worst` and row i's relative excess."""
+    value, terms = activity(model, i, x)
+    if not terms < np.inf:
+        return np.inf
+    first, low, high = model.indptr[i], model.row_lower[i], model.row_upper[i]
+    excess, side = (low - value, low) if low - value > value - high else (value - high, high)
+    error = (model.indptr[i + 1] - first) * EPSILON * terms
+    some_entry = abs(model.values[unsigned(first)]) if terms > 0.0 else 0.0
+    least_scale = min(ACTIVITY_SHARE * terms, some_entry)
+    if excess + error <= worst * least_scale:
+        return worst
+    if excess + error <= NEGLIGIBLE_ERROR * least_scale:
+        return max(worst, excess / max(abs(side), least_scale))
+    return max(worst, _row_violation(model, i, x, excess, side, terms, error))
 
 
 @hot
@@ -129,48 +132,6 @@ def _compensated_violation(
             scale = _row_scale(side, terms, smallest, largest)
             worst = max(worst, excess / scale if excess == excess else np.inf)
     return worst
-
-
-@kernel
-def violation_without_noise(model: Model, x: Floats, work: Floats) -> float:
-    """The violation of x once the values that pass for noise are zero; 0 if there are none.
-
-    Small values that plainly break a row of their own pass as noise. They must then not be needed elsewhere,
-    as a flow of 1e-12 out of nowhere would be by a row that asks for 1e-12 of it.
-    """
-    rows, rest, has_small, has_noise = work[0], work[1][: len(model.c)], False, False
-    for j in range(len(model.c)):
-        rest[j] = min(max(x[j], model.lower[j]), model.upper[j])
-        has_small |= 0.0 < abs(rest[j]) < SMALL_NUMBER
-    count = 0
-    for i in range(len(model.row_lower) if has_small else 0):
-        rows[count] = i
-        count += _may_break(model, i, rest)
-    while has_small:
-        has_small = False
-        for row in rows[:count]:
-            i = int(row)
-            value, terms = activity(model, i, rest)
-            if max(model.row_lower[i] - value, value - model.row_upper[i]) > NOISE_SHARE * terms > 0.0:
-                for entry in range(model.indptr[i], model.indptr[i + 1]):
-                    j = model.indices[entry]
-                    may_vanish = model.values[entry] != 0.0 and model.lower[j] <= 0.0 <= model.upper[j]
-                    if may_vanish and 0.0 < abs(rest[j]) < SMALL_NUMBER:
-                        rest[j], has_small, has_noise = 0.0, True, True
-    return violation_at(model, rest, work[0]) if has_noise else 0.0
-
-
-@hot
-def _may_break(model: Model, i: int, x: Floats) -> bool:
-    """Whether row i has small values, and might be plainly broken with any of them at zero."""
-    value = terms = small = 0.0
-    for entry in range(unsigned(model.indptr[i]), unsigned(model.indptr[i + 1])):
-        short_loop()
-        own = x[unsigned(model.indices[entry])]
-        term = model.values[entry] * own
-        value, terms, small = value + term, terms + abs(term), small + abs(term) * (abs(own) < SMALL_NUMBER)
-    excess = max(model.row_lower[i] - value, value - model.row_upper[i])
-    return (small > 0.0) & (excess + 2.0 * small > 0.5 * NOISE_SHARE * terms)  # with room for rounding
 
 
 @kernel

@@ -11,8 +11,9 @@ from lpcore.core.model import Model, Models, member
 from lpcore.core.roundoff import SMALL
 from lpcore.jit import hot, kernel
 
-from .checks import cost_unit, is_close, linear_value, violation_at, violation_without_noise
+from .checks import cost_unit, is_close, linear_value, violation_at
 from .findings import Findings
+from .noise import reject_needed_noise
 from .proofs import compensated_bound, conflict, dual_bound, is_improving_ray
 
 
@@ -30,8 +31,7 @@ def judge(batch: Batch, answers: Answers, tolerance: float) -> Findings:
 
         judge_products(batch, answers, tolerance, findings)
     if batch.extremes & SMALL:
-        work = np.empty((2, max(batch.rows, batch.columns)))
-        _reject_needed_noise(batch.cursor(), answers.claims.x, tolerance, findings, work)
+        reject_needed_noise(batch, answers.claims.x, tolerance, findings)
     findings.status[batch.crossed()] = Verdict.INFEASIBLE
     findings.status[answers.claims.stop == Stop.NOT_APPLICABLE] = Verdict.SKIPPED
     return findings
@@ -92,17 +92,6 @@ def judge_member(
             if _meets(model, x, findings.objective[k], findings.bound[k], tolerance):
                 status = Verdict.OPTIMAL
     findings.status[k] = status.value
-
-
-@kernel
-def _reject_needed_noise(
-    cursor: Cursor, x: Floats, tolerance: float, findings: Findings, work: Floats
-) -> None:
-    for k in range(len(findings.status)):
-        if findings.violation[k] <= tolerance:
-            violation = violation_without_noise(visit(cursor, k), x[k], work)
-            if violation > tolerance:
-                findings.status[k], findings.violation[k] = Verdict.VIOLATED.value, violation
 
 
 @hot

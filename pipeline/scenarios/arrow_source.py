@@ -72,11 +72,10 @@ class ParquetSource(_ArrowSource):
     def __init__(self, path: Path) -> None:
         self._path, self._parts = path, parts_of(path)
         with _opened(self._parts[0]) as file:
-            if b'"period[' in (file.schema_arrow.metadata or {}).get(b"pandas", b""):
-                with suppress(ImportError):  # it teaches Arrow periods, which are otherwise bare counts
-                    import_module("pandas.core.arrays.arrow.extension_types")
-        with _opened(self._parts[0]) as file:
             schema, footer = file.schema_arrow, file.metadata
+        if b'"period[' in (schema.metadata or {}).get(b"pandas", b""):
+            with suppress(ImportError):  # it teaches Arrow periods, which are otherwise bare counts
+                import_module("pandas.core.arrays.arrow.extension_types")
         self._stored = schema.names
         index = list(filter(_INDEX.fullmatch, self._stored))
         is_in_parts = path.is_dir() or "__null_dask_index__" in index

@@ -58,9 +58,8 @@ class Names:
         return indices
 
     def matches(self, name: str) -> list[int]:
-        for spelling in (name, name.strip()):
-            if spelling in self.exact:
-                return [self.exact[spelling]]
+        if name in self.exact or (name := name.strip()) in self.exact:
+            return [self.exact[name]]
         return self.loose.get(folded(name), [])
 
     def fitting(self, pattern: str) -> list[int]:
@@ -131,6 +130,8 @@ class Headers:
 
     def is_unrelated(self, header: str) -> bool:
         """Whether a header, such as "hour", is neither a mistyped change nor a name in the model."""
+        if header.partition(":")[0] in _NUMBER_KINDS:
+            return False
         text = folded(header)
         first, *rest = re.split(r"[\W_]+", text, maxsplit=1)
         if self.arrays.matches(header) or self.parameters.matches(header):
@@ -268,7 +269,7 @@ class Headers:
 
 def _split(header: str) -> tuple[str, str]:
     kind, _, name = header.partition(":")
-    return folded(kind), name
+    return kind if kind in KINDS else folded(kind), name
 
 
 def _is_balanced(text: str) -> bool:

@@ -11,7 +11,7 @@ import stat
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -41,7 +41,7 @@ _IN_USE_ON_WINDOWS = (5, 32, 33)  # access denied, a sharing violation, a lock v
 _log = logging.getLogger(__name__)
 _last_warning = -inf
 
-REQUESTS_AT_ONCE = 48
+REQUESTS_AT_ONCE, _FLUSHES_AT_ONCE = 48, 8
 _SMALL_OBJECT = 1 << 16  # bytes; reading a Parquet footer fetches as many
 _HELD_IN_MEMORY = 1 << 26  # bytes of an object that is being written; a larger one waits in a temporary file
 _S3_OPTIONS = ("region", "endpoint_override", "scheme")
@@ -226,6 +226,18 @@ class Location:
         else:
             with_retries(self.bucket.copy)(self.key, target.key)
             self.delete()
+
+    def take_in(self, files: Sequence["Location"]) -> None:
+        """Move files into this folder, as `move_to` does. On a disk, their flushes share their waits."""
+        if not self.is_local:
+            concurrently(lambda file: file.move_to(self / file.name), files)
+            return
+        paths = [file.path for file in files]
+        shares = [paths[first::_FLUSHES_AT_ONCE] for first in range(min(len(files), _FLUSHES_AT_ONCE))]
+        concurrently(lambda share: [*map(_flush_file, share)], shares)
+        for file in files:
+            with_retries(_once_closed)(os.replace, file.path, (self / file.name).path)
+        _flush_folder_of((self / "").path)
 
     @with_retries
     def delete(self) -> None:

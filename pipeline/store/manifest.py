@@ -5,7 +5,7 @@ plain dataclasses, so that the commands that only read a folder do not wait for 
 """
 
 import json
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any, Literal, TypeAlias, TypeVar
 
 from lpcore.core.errors import InputError
@@ -17,6 +17,7 @@ from .schema import FORMAT_VERSION
 MANIFEST = "manifest.json"
 
 T = TypeVar("T")
+_OPTIONAL = ("scenarios", "vary", "parameters", "path", "worker_versions")  # keys that are left out if null
 
 
 @dataclass(frozen=True)
@@ -123,8 +124,8 @@ class Manifest:
 
     def as_json(self) -> bytes:
         earlier = self._as_read.get("submissions", [])
-        added = [asdict(entry, dict_factory=_written_keys) for entry in self.submissions[len(earlier) :]]
-        content = self._as_read | {"format_version": FORMAT_VERSION, "submissions": earlier + added}
+        entries = earlier + self.submissions[len(earlier) :]
+        content = self._as_read | {"format_version": FORMAT_VERSION, "submissions": entries}
         return json.dumps(content, indent=1, default=_as_json_value).encode()
 
     def tables(self) -> list[TableRecord]:
@@ -159,17 +160,10 @@ def _record(kind: type[T], entry: dict[str, Any]) -> T:
     return kind(**{name: entry[name] for name in known if name in entry})
 
 
-def _written_keys(items: list[tuple[str, Any]]) -> dict[str, Any]:
-    """A record's keys in the file. Those that only some records use are left out of the others."""
-    return {
-        key: value
-        for key, value in items
-        if value is not None or key not in ("scenarios", "vary", "parameters", "path", "worker_versions")
-    }
-
-
 def _as_json_value(value: Any) -> Any:
-    """A stand-in for what a job given as a dict may hold and JSON cannot: arrays, ranges and paths."""
+    """A stand-in for what JSON cannot hold: our records, and the arrays, ranges and paths of a job's dict."""
+    if is_dataclass(value):
+        return {key: each for key, each in vars(value).items() if each is not None or key not in _OPTIONAL}
     if hasattr(value, "tolist"):
         return value.tolist()
     return list(value) if isinstance(value, range) else str(value)

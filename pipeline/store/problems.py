@@ -9,6 +9,7 @@ import hashlib
 import threading
 from contextlib import suppress
 from functools import lru_cache
+from itertools import compress
 
 from lpcore.core.errors import InputError
 from lpcore.core.parametric import Parameters, ParametricProblem, parameters_of
@@ -17,7 +18,7 @@ from lpcore.formats.json_format import json_text, parse_json
 from lpcore.plugins.declaring import Plugin
 
 from ..errors import SweepError
-from .location import Location, concurrently
+from .location import Location
 from .publisher import Publisher
 
 _loading = threading.Lock()
@@ -28,15 +29,22 @@ def save_problems(publisher: Publisher, problems: dict[str, Problem]) -> None:
     root = publisher.folder.root
     present = set((root / "problems").names())
 
-    def save(problem_hash: str) -> None:
-        file, text = _problem_file(root, problem_hash), json_text(problems[problem_hash]).encode()
+    def is_there(problem_hash: str) -> bool:
         with suppress(SweepError, FileNotFoundError):
-            if file.name in present and (file.read_bytes() == text or _read_problem(root, problem_hash)):
-                return
-        with publisher.drafting(file) as draft:
-            draft.write_bytes(text)
+            if (file := _problem_file(root, problem_hash)).name in present:
+                is_same = file.read_bytes() == json_text(problems[problem_hash]).encode()
+                return is_same or bool(_read_problem(root, problem_hash))
+        return False
 
-    concurrently(save, problems)  # on a disk too, where each flush is a wait
+    def draft(problem_hash: str) -> Location:
+        file = publisher.staging / _problem_file(root, problem_hash).name
+        file.write_bytes(json_text(problems[problem_hash]).encode())
+        return file
+
+    missing = compress(problems, [not there for there in root.for_each(is_there, problems)])
+    if drafts := root.for_each(draft, missing):
+        publisher.confirm()
+        (root / "problems").take_in(drafts)
 
 
 def parameters_hash(problem: Problem) -> str:

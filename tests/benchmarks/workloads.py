@@ -5,6 +5,7 @@ model anew, so it finds no start basis and no line of the tableau that an earlie
 """
 
 import csv
+import gc
 import sys
 import tempfile
 import time
@@ -33,6 +34,7 @@ def net_time(work, whole, single, count, repeats=REPEATS):
     for given in (single, whole):
         times = []
         for _ in range(repeats):
+            gc.collect()  # or a full collection, which outlasts a short sweep, could fall on either side
             started = time.process_time()
             result = work(given)
             times.append(time.process_time() - started)

@@ -7,7 +7,7 @@ from scipy import sparse
 from lpcore.linalg import lu, updated_lu
 
 
-@pytest.mark.parametrize(("m", "density"), [(12, 0.5), (300, 0.004)])
+@pytest.mark.parametrize(("m", "density"), [(12, 0.5), (60, 0.5), (300, 0.004)])
 def test_solves_follow_the_basis(m, density):
     rng = np.random.default_rng(m)
     A = sparse.random_array((m, 2 * m), density=density, rng=rng) + sparse.hstack([sparse.eye_array(m)] * 2)
@@ -26,7 +26,11 @@ def test_solves_follow_the_basis(m, density):
             updated_lu.add_entry(work, int(given[i]), vector[i])
         updated_lu.solve_sparse(factors, work, is_transposed, 0.0)
         solution, count = np.zeros(m + 1), work.result.length[0]
-        solution[found[work.result.position[:count]]] = work.result.value[:count]
+        if count < 0:
+            solution[found[: factors.size[0]]] = work.x[: factors.size[0]]
+            updated_lu.clear_dense(factors, work)
+        else:
+            solution[found[work.result.position[:count]]] = work.result.value[:count]
         B = dense[:, basis].T if is_transposed else dense[:, basis]
         np.testing.assert_allclose(B @ solution[:m], vector, atol=1e-10)
         return solution[:m]

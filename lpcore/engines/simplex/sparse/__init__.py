@@ -18,11 +18,15 @@ dual step: it prices one axis by Devex, and runs Harris's ratio test on the othe
 | Module     | Its job                                                              |
 |------------|----------------------------------------------------------------------|
 | `blocks`   | sparse rows and columns of T, stored in blocks of four entries       |
+| `slices`   | the non-basic columns, laid out for dense rows                       |
 | `state`    | the work space: the scaled model, the two axes, the factors          |
 | `tableau`  | solves with the factors, reading T, updating it, refactorising       |
 | `pivots`   | one step: pricing, the ratio test, bound flips and shifts            |
 | `changes`  | from the start to a scenario's bounds, costs and coefficients        |
 | `solution` | the point, the duals and the rays, refined until they are proofs     |
+| `pins`     | holding a few long columns still, so that most pivots are sparse     |
+| `remote`   | leaving out the lines that are far from their bounds                 |
+| `resuming` | from the last basis to other costs and bounds, for `Solver`          |
 | `solving`  | the main loop, and its trace                                         |
 | `starts`   | scaling a model, and making a start of one of its bases              |
 """

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpcore.core.arrays import Codes, Floats, Indices, Ints, signed, unsigned
+from lpcore.core.arrays import Codes, Floats, Indices, Ints, reserved, signed, unsigned
 from lpcore.jit import hot, kernel
 from lpcore.jit.simd import WIDTH, bits, load, spread, store, summed, where
 from lpcore.linalg.updated_lu import CHUNK, any_in_chunk
@@ -39,22 +39,21 @@ class Accumulator(NamedTuple):
 
 def new_lines(count: int, blocks: int) -> BlockLines:
     first, last = np.zeros((2, count), np.uint32)
-    return BlockLines(first, last, np.empty(blocks, np.uint32), aligned(WIDTH * blocks))
+    return BlockLines(first, last, reserved(blocks, np.uint32), aligned(WIDTH * blocks))
 
 
 def new_accumulator(length: int) -> Accumulator:
     """One with a spare group at its end, which takes what belongs nowhere."""
     groups = length // GROUP + 2 + CHUNK
     words, entries = np.zeros(groups, np.int64), aligned(GROUP * groups)
-    entries[:] = 0.0
     return Accumulator(
         entries, words.view(np.uint8), words, np.zeros(_WORD * groups + 1, np.uint32), *np.zeros((3, groups))
     )
 
 
 def aligned(length: int) -> Floats:
-    """An empty array in which no block straddles two cache lines."""
-    room = np.empty(length + WIDTH)
+    """An array of zeros in which no block straddles two cache lines."""
+    room = reserved(length + WIDTH)
     return room[-room.ctypes.data // room.itemsize % WIDTH :][:length]
 
 
@@ -73,6 +72,13 @@ def add_at(total: Accumulator, j: int, length: int, value: float, turn: int) -> 
     place = unsigned(signed(j) if j < length else len(total.entries) - 1 - (signed(turn) & GROUP - 1))
     total.entries[place] += value
     total.touched[place // unsigned(WIDTH)] = 1
+
+
+@hot
+def touch_all(total: Accumulator, length: int) -> None:
+    touched = total.touched
+    for block in range(length // WIDTH):
+        touched[block] = 1
 
 
 @hot

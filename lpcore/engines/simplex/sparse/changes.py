@@ -20,19 +20,22 @@ from lpcore.linalg.tolerances import SINGULAR_UPDATE, SPARSE_DUAL_TOLERANCE, SPA
 from lpcore.linalg.vectors import fill
 
 from .blocks import add_to, take_vector
+from .remote import choose_again
 from .state import (
     SPARE_LINES,
     SparseState,
     activate_all,
     clear_updates,
-    follow_bound,
     nearest_bound,
     note_move,
     reset,
     set_basic,
     set_nonbasic,
+    watched,
 )
 from .tableau import SPARSE_DROP, apply_moves, entry_read, exchange, keep_update, read_line, refactorise
+
+_MANY_COSTS = 16  # from one changed cost for so many variables, flips and dual pivots beat primal pivots
 
 
 class ColumnPattern(NamedTuple):
@@ -55,12 +58,16 @@ class BaseArrays(NamedTuple):
     by_columns: ColumnPattern
 
 
+_NO_PATTERN = ColumnPattern(*np.empty((3, 0), np.uint32))
+NO_BASE = BaseArrays._make([*np.empty((6, 0)), _NO_PATTERN])  # for a scenario that goes on
+
+
 def base_arrays(batch: Batch) -> BaseArrays:
     base, models = batch.base, batch.unedited
     assert base is not None
     vectors = (base.c, base.lower, base.upper, base.row_lower, base.row_upper)
     if not len(batch.changed_entries()):
-        return BaseArrays(*vectors, np.empty(0), ColumnPattern(*np.empty((3, 0), np.uint32)))
+        return BaseArrays(*vectors, np.empty(0), _NO_PATTERN)
     places = sparse.csr_array(
         (np.arange(len(models.indices)), models.indices, models.indptr), base.A.shape
     ).tocsc()
@@ -74,16 +81,20 @@ def apply_changes(s: SparseState, base: BaseArrays, model: Model, goes_on: bool)
 
     One that `goes_on` starts from the optimum of the last, whose matrix must be the model's own.
     """
-    status, n = s.status, len(base.c)
+    status, n = s.status, len(model.c)
     status.pivots = 0
+    for axis in (s.rows, s.columns):
+        if goes_on and axis.counts.is_woken and not axis.counts.all_active:
+            choose_again(s, axis)
     active = s.rows.counts.active + s.columns.counts.active
     if goes_on:
         _start_here(s)
         _note_new_costs(s, model.c, model.sign)
     else:
-        _reset_to_start(s)
+        reset_to_start(s)
         _note_differences(s, model.c, base.c, model.c, base.c, 0)
     costs, largest = status.changed, _change_costs(s, model.c, model.sign)
+    status.flips_first = s.start.is_boxed and _MANY_COSTS * costs > n
     if goes_on:
         largest = max(largest, largest_basic_cost(s)) if costs else largest
         _note_new_bounds(s, model.lower, model.upper, 0)
@@ -100,9 +111,12 @@ def apply_changes(s: SparseState, base: BaseArrays, model: Model, goes_on: bool)
         s, base.by_columns, base.values, model.values, model.indices
     ):
         return False
+    for axis, other in ((s.rows, s.columns), (s.columns, s.rows)):
+        if other.counts.moved:  # the start no longer tells which of its lines are remote
+            axis.counts.active = watched(axis)
     # Inactive lines have no part in the rank-one updates, and their values are out of date.
     lacks_lines = goes_on and (status.updates > 0 or s.rows.counts.active + s.columns.counts.active > active)
-    if status.replacements > SPARE_LINES or status.is_careful or lacks_lines:
+    if status.replacements > SPARE_LINES or status.is_careful or status.is_stale or lacks_lines:
         _swap_replacements_in(s)
         s.rows.counts.moved = s.columns.counts.moved = 0
         set_dual_tolerance(s, largest_basic_cost(s))
@@ -119,7 +133,7 @@ def apply_changes(s: SparseState, base: BaseArrays, model: Model, goes_on: bool)
 
 
 @kernel
-def _reset_to_start(s: SparseState) -> None:
+def reset_to_start(s: SparseState) -> None:
     status, form, first = s.status, s.form, s.start.form
     for v in range(len(s.line) if status.has_gone_on else 0):
         form.lower[v], form.upper[v], form.cost[v] = first.lower[v], first.upper[v], first.cost[v]
@@ -133,9 +147,8 @@ def _reset_to_start(s: SparseState) -> None:
         clear_updates(axis)
         reset(axis)
     status.updates = status.stalls = status.effort = status.solving = status.changed = status.replacements = 0
-    status.has_own_basis = status.is_stale = status.has_new_point = status.has_new_duals = (
-        status.has_gone_on
-    ) = False
+    status.has_own_basis = status.has_new_point = status.has_new_duals = status.has_gone_on = False
+    status.is_stale = False
     status.dual_tolerance = s.columns.tolerance[0]
 
 
@@ -221,7 +234,7 @@ def set_dual_tolerance(s: SparseState, largest_cost: float) -> None:
         )
     scale = least(smallest) if least(smallest) < np.inf else 1.0
     tolerance = s.status.dual_tolerance = max(SPARSE_DUAL_TOLERANCE * scale, SPARSE_NOISE * largest_cost)
-    fill(s.columns.tolerance, tolerance, max(s.columns.counts.active, s.columns.start.active))
+    fill(s.columns.tolerance, tolerance, max(watched(s.columns), s.columns.start.active))
 
 
 @kernel
@@ -233,19 +246,29 @@ def _change_bounds(s: SparseState, first: int, lower: Floats, upper: Floats, off
         line, low, high = s.line[v], lower[v - offset] * per_unit[v], upper[v - offset] * per_unit[v]
         form.lower[v], form.upper[v] = low, high
         if line < 0:
-            if -1 - line >= rows.counts.active:
+            if -1 - line >= watched(rows):
                 activate_all(rows)
             rows.low[-1 - line], rows.high[-1 - line] = low, high
             continue
         old = columns.held[line]
-        if line >= columns.counts.active and low == high:
+        if line >= watched(columns) and low == high:
             columns.held[line] = low
         else:
-            if line >= columns.counts.active:
+            if line >= watched(columns):
                 activate_all(columns)
-            follow_bound(s, line, v)
+            _follow_bound(s, line, v)
         if columns.held[line] != old:
             note_move(columns, line, columns.held[line] - old)
+
+
+@hot
+def _follow_bound(s: SparseState, j: int, v: int) -> None:
+    """Hold variable v in column j at the new value of the bound that it was at, or else at its nearest."""
+    columns = s.columns
+    can_rise, can_fall = columns.low[j] == 0.0, columns.high[j] == 0.0
+    is_at_upper = can_fall if can_rise != can_fall else columns.value[j] < 0.0
+    bound = s.form.upper[v] if is_at_upper else s.form.lower[v]
+    set_nonbasic(s, j, v, bound if abs(bound) < np.inf else nearest_bound(s, v, columns.held[j]))
 
 
 @kernel

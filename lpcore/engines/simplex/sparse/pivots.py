@@ -35,8 +35,8 @@ PERTURBATION = 1e2  # in overshoots of the ratio test: by how much bounds are wi
 FORGIVEN_VIOLATION = 1e3  # in tolerances: a smaller one that no pivot can remove is rounding, and no ray
 PIVOTED, AGAIN, RAY, STUCK = range(4)  # how a step ends
 PATIENCE = 30  # steps of no length, after which bounds are widened again
-LONG_AXIS = 512  # lines, from which pricing and traces keep their figures by group
-_FACTORISING = 22  # what it costs, in dense solves
+LONG_AXIS = 256  # lines, from which pricing and traces keep their figures by group
+_FACTORISING = 35  # what it costs, in dense solves
 _SOLVING = 12  # what a block of a line costs to solve for, in additions of a block
 # The ratio test lets values overshoot their bounds. That is the same for a whole axis, or the lines with
 # the finest tolerances would win every tie, however small their pivots.
@@ -49,18 +49,18 @@ _MOST_WEIGHT = 1e100  # Devex weights only grow, and pricing would overlook a li
 @kernel
 def most_violated(axis: SparseAxis, tolerances: float) -> int:
     """The line that is furthest out of bounds for its weight, and by so many tolerances at least; or -1."""
-    return _best_among(axis, 0, axis.counts.active, tolerances)[0]
+    return best_among(axis, 0, axis.counts.active, tolerances)[0]
 
 
 @hot
-def _best_among(axis: SparseAxis, first: int, last: int, tolerances: float) -> tuple[int, float]:
+def best_among(axis: SparseAxis, first: int, last: int, tolerances: float) -> tuple[int, float]:
     values, low, high, tolerance, weight = axis.value, axis.low, axis.high, axis.tolerance, axis.weight
-    best, found = spread(0.0), spread(-1.0)
+    best, found, is_short = spread(0.0), spread(-1.0), last - first <= GROUP
     for j in range(first, last, WIDTH):
         value = load(values, j)
         violation = larger(load(low, j) - value, value - load(high, j))
         is_outside = violation > tolerances * load(tolerance, j)
-        if bits(is_outside):
+        if is_short or bits(is_outside):
             score = where(is_outside, violation * violation / load(weight, j), spread(0.0))
             best, found = larger(score, best), where(score > best, places(j), found)
     return int(greatest(where(best == greatest(best), found, spread(-1.0)))), greatest(best)
@@ -76,13 +76,13 @@ def price(axis: SparseAxis) -> int:
         if bits(load(scores, first) > best):
             for group in range(first, first + WIDTH):
                 if scores[group] == np.inf:
-                    scores[group] = _best_among(axis, GROUP * group, min(GROUP * (group + 1), active), 1.0)[1]
+                    scores[group] = best_among(axis, GROUP * group, min(GROUP * (group + 1), active), 1.0)[1]
                 if scores[group] > best:
                     best, found = scores[group], group
     if found < 0:
         return -1
     scores[found] = np.inf
-    return _best_among(axis, GROUP * found, min(GROUP * (found + 1), active), 1.0)[0]
+    return best_among(axis, GROUP * found, min(GROUP * (found + 1), active), 1.0)[0]
 
 
 @kernel

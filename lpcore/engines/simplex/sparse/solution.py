@@ -118,7 +118,7 @@ def _clear_noise(vector: Floats, share: float, least_size: float) -> None:
 
 
 @hot
-def _dual_violation(s: SparseState, cost: Floats, y: Floats, v: int, is_strict: bool) -> float:
+def dual_violation(s: SparseState, cost: Floats, y: Floats, v: int, is_strict: bool) -> float:
     """A reduced cost, but 0 if it is rounding or, unless `is_strict`, if it points at a finite bound."""
     product, size = column_dot(s.form.matrix, v, y)
     reduced = cost[v] - product
@@ -133,13 +133,13 @@ def _basic_costs_vanish(s: SparseState, cost: Floats, y: Floats) -> bool:
     first_slack, variable = len(s.replaced), rows.variable
     for index in range(rows.counts.pivoted):
         v = signed(variable[rows.pivoted[index]])
-        if abs(_dual_violation(s, cost, y, v, True)) > _FRESH_VIOLATION * s.status.dual_tolerance:
+        if abs(dual_violation(s, cost, y, v, True)) > _FRESH_VIOLATION * s.status.dual_tolerance:
             return False
         if first_slack <= v < len(s.stand_in):
             y[v - first_slack] = -cost[v]
     for i in range(rows.counts.lines):
         v = signed(variable[i])
-        if (is_careful or upper[v] - lower[v] == np.inf) and _dual_violation(s, cost, y, v, is_careful):
+        if (is_careful or upper[v] - lower[v] == np.inf) and dual_violation(s, cost, y, v, is_careful):
             return False
     return True
 
@@ -152,7 +152,7 @@ def _correct_signs(s: SparseState, cost: Floats, y: Floats, is_real: bool) -> bo
     lower, upper = s.form.lower, s.form.upper
     for j in range(columns.counts.active):
         if abs(value[j]) <= _NEAR_ZERO * tolerance[j] and upper[variable[j]] - lower[variable[j]] == np.inf:
-            reduced = _dual_violation(s, cost, y, signed(variable[j]), False)
+            reduced = dual_violation(s, cost, y, signed(variable[j]), False)
             if reduced and not is_real:
                 return True
             if reduced:

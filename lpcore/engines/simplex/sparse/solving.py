@@ -39,6 +39,7 @@ from lpcore.verify.checks import objective_at
 from ..shared import INFEASIBLE, OPTIMAL, OUT_OF_ITERATIONS, OUT_OF_TIME, STOPS, UNBOUNDED, UNDECIDED, Limits
 from .blocks import GROUP
 from .changes import BaseArrays, apply_changes
+from .pins import pin, release
 from .pivots import (
     LONG_AXIS,
     PATIENCE,
@@ -51,6 +52,7 @@ from .pivots import (
     take_step,
     unshift,
 )
+from .remote import price_remote, wake, wake_if_violated
 from .solution import (
     find_dual_ray,
     find_duals,
@@ -59,8 +61,8 @@ from .solution import (
     write_multipliers,
     write_variables,
 )
-from .state import SparseAxis, SparseState
-from .tableau import pivots_since_factorising, refactorise, solve_values
+from .state import SparseAxis, SparseState, has_remote, watched
+from .tableau import pivots_since_factorising, refactorise, solve_duals, solve_values
 
 _ROUNDS = 12  # of both phases; each after the first only mends what shifts and rounding have left
 _ROW_GAIN, _COLUMN_GAIN, _LEAST_BOUND = range(3)  # in `measures`
@@ -149,14 +151,25 @@ def solve_from(
 def optimise(s: SparseState, model: Model, limits: Limits, recorder: Recorder, x: Floats) -> int:
     """Run both phases. After OPTIMAL, z and y hold the solution. After a ray, `status.line` gives it."""
     status, outcome = s.status, UNDECIDED
+    if status.is_careful:
+        wake(s, s.rows)
+        wake(s, s.columns)
+    if status.flips_first and not status.is_stale:
+        prepare_dual(s)
+    is_pinned = len(s.unpinned) > 0 and not (status.is_stale or status.has_gone_on) and pin(s)
     for attempt in range(_ROUNDS):
         for is_dual in (True, False):
             outcome = _run_phase(s, is_dual, model, limits, recorder, x)
-            if outcome != OPTIMAL and outcome != UNBOUNDED:
+            if (outcome != OPTIMAL and outcome != UNBOUNDED) or is_pinned:
                 break
         if outcome != OPTIMAL and outcome != UNBOUNDED and outcome != INFEASIBLE:
             return outcome
-        if pivots_since_factorising(s) and (status.is_careful or attempt == _ROUNDS // 2):
+        if is_pinned:
+            release(s)
+            is_pinned = False
+        elif outcome != OPTIMAL and wake(s, s.rows) | wake(s, s.columns):
+            continue
+        elif pivots_since_factorising(s) and (status.is_careful or attempt == _ROUNDS // 2):
             status.is_stale = True
         elif outcome == INFEASIBLE or (most_violated(s.rows, 1.0) < 0 and _is_solved(s, outcome)):
             return outcome
@@ -168,7 +181,9 @@ def optimise(s: SparseState, model: Model, limits: Limits, recorder: Recorder, x
 @hot
 def _is_solved(s: SparseState, outcome: int) -> bool:
     needs_duals = outcome == OPTIMAL and s.status.has_new_duals
-    return (not s.status.has_new_point or find_point(s)) and (not needs_duals or find_duals(s, s.form.cost))
+    if (s.status.has_new_point and not find_point(s)) or (needs_duals and not find_duals(s, s.form.cost)):
+        return False
+    return not ((has_remote(s.rows) or has_remote(s.columns)) and wake_if_violated(s))
 
 
 @hot
@@ -297,11 +312,14 @@ def _original(s: SparseState, v: int) -> int:
 @hot
 def _set_measures(s: SparseState) -> None:
     rows, columns, measures = s.rows, s.columns, s.measures
-    for i in range(rows.counts.active):
+    if has_remote(columns) and s.status.has_new_duals:
+        solve_duals(s, s.form.cost, s.y)
+        price_remote(s, s.y)
+    for i in range(watched(rows)):
         short_loop()
         measures[_ROW_GAIN, i] = 0.0
         measures[_LEAST_BOUND, i] = s.start.least_bound[_original(s, signed(rows.variable[i]))]
-    for j in range(columns.counts.active):
+    for j in range(watched(columns)):
         measures[_COLUMN_GAIN, j] = columns.value[j]
 
 
@@ -321,7 +339,8 @@ def _measure(s: SparseState) -> tuple[float, float]:
 
 @kernel
 def _measure_axis(s: SparseState, axis: SparseAxis) -> tuple[float, float]:
-    active, gains, violations = axis.counts.active, axis.total.gains, axis.total.violations
+    gains, violations = axis.total.gains, axis.total.violations
+    active = axis.counts.active if axis.counts.is_rows else watched(axis)
     if active < LONG_AXIS:
         return _measure_lines(s, axis, 0, active)
     gain, worst = spread(0.0), spread(0.0)

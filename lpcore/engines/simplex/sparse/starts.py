@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from lpcore.core.arrays import Floats, Mask, signed
+from lpcore.core.arrays import Floats, Ints, Mask, signed
 from lpcore.core.problem import Problem
 from lpcore.jit import kernel
 from lpcore.jit.references import nested_reference
@@ -13,12 +13,14 @@ from lpcore.linalg.scaling import fit_multipliers, typical_size
 from lpcore.linalg.tolerances import SPARSE_NOISE
 
 from .changes import largest_basic_cost, set_dual_tolerance
+from .slices import write_row
 from .solution import find_duals, find_point
 from .state import (
     FIELDS,
     SPARE_LINES,
     AxisLayout,
     ComputationalForm,
+    SparseAxis,
     SparseStart,
     SparseState,
     activate_all,
@@ -27,11 +29,16 @@ from .state import (
     set_basic,
     set_nonbasic,
 )
-from .tableau import refactorise
+from .tableau import SPARSE_DROP, refactorise
 
 SPARSE_PRIMAL_TOLERANCE = 1e-9  # of a typical bound: a value may lie this far beyond its own bound,
 SPARSE_ROW_SHARE = 1e-7  # but moving it back may change no row by more than this share of its smallest entry
 _PROBES = 32  # random vectors, from which the lengths of the tableau's lines are estimated
+_LONG_COLUMN, _LONG_SHARE = 64, 1 / 32  # entries, and a share of the rows, from which a column may be pinned
+_BOXED_SHARE = 0.75  # of the non-basic variables
+_LONG_AXIS, _NEAR_SHARE = 1024, 1 / 3  # lines, from which an axis may have remote ones; those that are not
+_SAMPLE, _DENSE_SHARE = 8, 0.05  # lines along it, and how many of their entries must be non-zero
+_NONE = np.zeros(1, bool)
 
 
 def form_of(problem: Problem) -> ComputationalForm:
@@ -69,10 +76,12 @@ def _smallest_in_rows(A: sparse.csr_array) -> Floats:
     return smallest
 
 
-def start_at(problem: Problem, form: ComputationalForm, is_basic: Mask, value: Floats) -> SparseStart | None:
+def start_at(
+    problem: Problem, form: ComputationalForm, is_basic: Mask, value: Floats, is_remote: Mask = _NONE
+) -> SparseStart | None:
     """The start at a basis, with the others at their bounds nearest to `value`. None if no factors fit."""
     m, n = problem.rows, problem.columns
-    s = new_simplex(_laid_out(problem, form, is_basic, value))
+    s = new_simplex(_laid_out(problem, form, is_basic, value, is_remote))
     s.status.is_careful = True
     if not _prepare(s):
         return None
@@ -82,6 +91,8 @@ def start_at(problem: Problem, form: ComputationalForm, is_basic: Mask, value: F
     tolerance = np.maximum(form.tolerance, SPARSE_NOISE * max(typical, np.abs(s.z[: n + m]).max()))
     s.rows.tolerance[:m] = tolerance[s.rows.variable[:m]]
     _estimate_weights(s)
+    if is_remote is _NONE and (is_remote := _remote_variables(s)).any():
+        return start_at(problem, form, is_basic, value, is_remote)
     return s.start._replace(
         form=form._replace(tolerance=tolerance),
         basis=s.own._replace(factors=compacted(s.own.factors)),
@@ -102,7 +113,9 @@ def basis_of(s: SparseState) -> tuple[Mask, Floats]:
     return is_basic[: len(s.stand_in)], value[: len(s.stand_in)]
 
 
-def _laid_out(problem: Problem, form: ComputationalForm, is_basic: Mask, value: Floats) -> SparseStart:
+def _laid_out(
+    problem: Problem, form: ComputationalForm, is_basic: Mask, value: Floats, is_remote: Mask
+) -> SparseStart:
     """A start with its lines in order, the inactive ones last. All else is yet to be computed."""
     m, n = problem.rows, problem.columns
     lower, upper, blank = form.lower[: n + m], form.upper[: n + m], n + m
@@ -111,14 +124,17 @@ def _laid_out(problem: Problem, form: ComputationalForm, is_basic: Mask, value: 
     )
 
     def layout(on_axis: Mask, spare: int, held: Floats) -> AxisLayout:
-        active, inactive = np.flatnonzero(on_axis & ~is_inactive), np.flatnonzero(on_axis & is_inactive)
+        active = np.flatnonzero(on_axis & ~is_inactive & ~is_remote)
+        remote = np.flatnonzero(on_axis & ~is_inactive & is_remote)
+        inactive = np.append(remote, np.flatnonzero(on_axis & is_inactive))
         gap = padded(len(active)) - len(active) + spare if spare else 0
         variable = np.full(padded(len(active) + gap + len(inactive) + 1), blank, np.uint32)
         variable[: len(active)], variable[len(active) + gap :][: len(inactive)] = active, inactive
         table = np.zeros((len(FIELDS), len(variable)))
         table[1:6] = np.array([[-np.inf], [np.inf], [1.0], [1.0], [1.0]])
         table[-1] = np.append(held, 0.0)[variable]
-        return AxisLayout(variable, table, int(padded(len(active)) if spare else min(m, padded(len(active)))))
+        ends = padded(np.array([len(active), len(active) + len(remote) + gap * (len(remote) > 0)]))
+        return AxisLayout(variable, table, *(ends if spare else np.minimum(ends, m)).tolist())
 
     with np.errstate(invalid="ignore"):
         nearest = np.where(value - lower <= upper - value, lower, upper)
@@ -130,7 +146,13 @@ def _laid_out(problem: Problem, form: ComputationalForm, is_basic: Mask, value: 
     least_bound = np.append(np.ones(n), _smallest_in_rows(problem.A)) / form.unit[: n + m]
     basis = new_basis(form, rows, columns, m)
     z, duals = np.zeros(len(form.unit)), np.zeros(m + 1)
-    return SparseStart(form, basis, rows, columns, line[:-1], 1 / form.unit, least_bound, z, duals, 0.0, 0.0)
+    is_long = np.diff(form.matrix.start[: n + m + 1]) >= max(_LONG_COLUMN, _LONG_SHARE * m)
+    long = np.flatnonzero(is_long & is_basic & ~is_inactive & ~is_remote)
+    widths = (upper - lower)[~is_basic & (lower < upper)]
+    is_boxed = bool(np.isfinite(widths).sum() > _BOXED_SHARE * len(widths))
+    return SparseStart(
+        form, basis, rows, columns, line[:-1], 1 / form.unit, least_bound, z, duals, 0.0, 0.0, long, is_boxed
+    )
 
 
 @kernel
@@ -144,6 +166,8 @@ def _prepare(simplex: SparseState) -> bool:
         set_nonbasic(s, j, signed(s.columns.variable[j]), s.columns.held[j])
     if not refactorise(s):
         return False
+    own, whole_row = s.own, s.scratch[: len(s.columns.variable)]
+    write_row(own.slices, s.form.matrix, own.nonbasic, own.lu.of_row, s.y, whole_row)  # threads share them
     find_point(s)
     set_dual_tolerance(s, largest_basic_cost(s))
     find_duals(s, s.form.cost)
@@ -151,18 +175,44 @@ def _prepare(simplex: SparseState) -> bool:
     return True
 
 
+def _combined_lines(s: SparseState, axis: SparseAxis, factors: Floats) -> Floats:
+    """For each row of `factors`, that combination of the tableau's lines along an axis, but for its sign."""
+    matrix, m = s.form.matrix, len(s.own.basic)
+    M = sparse.csc_array((matrix.value, matrix.row, matrix.start), shape=(m, len(matrix.start) - 1))
+    N, slots = M[:, s.columns.variable[: s.columns.start.watched]], s.own.row_slot[: s.rows.start.watched]
+    if axis is s.rows:
+        for line in (lines := np.ascontiguousarray((N @ factors.T).T)):
+            solve(s.own.factors, line)
+        return lines[:, s.own.row_slot[:m]]
+    lines = np.zeros((len(factors), m))
+    lines[:, slots] = factors
+    for line in lines:
+        solve_transposed(s.own.factors, line)
+    return lines @ N
+
+
 def _estimate_weights(s: SparseState) -> None:
     """Estimate steepest-edge weights. For random signs r, the mean of (Tr)ᵢ² is row i's squared length."""
-    rows, columns, factors, m = s.rows, s.columns, s.own.factors, len(s.own.basic)
-    matrix, random = s.form.matrix, np.random.default_rng(0)
-    M = sparse.csc_array((matrix.value, matrix.row, matrix.start), shape=(m, len(matrix.start) - 1))
-    N = M[:, columns.variable[: columns.start.active]]
-    slots = s.own.row_slot[: rows.start.active]
-    by_rows = np.ascontiguousarray((N @ random.choice([-1.0, 1.0], (N.shape[1], _PROBES))).T)
-    by_columns = np.zeros((_PROBES, m))
-    by_columns[:, slots] = random.choice([-1.0, 1.0], (_PROBES, len(slots)))
-    for probe in range(_PROBES):
-        solve(factors, by_rows[probe])
-        solve_transposed(factors, by_columns[probe])
-    rows.weight[:m] = 1 + np.mean(by_rows**2, axis=0)[s.own.row_slot[:m]]
-    columns.weight[: N.shape[1]] = 1 + np.mean((N.T @ by_columns.T) ** 2, axis=1)
+    random = np.random.default_rng(0)
+    for axis, other in ((s.rows, s.columns), (s.columns, s.rows)):
+        lines = _combined_lines(s, axis, random.choice([-1.0, 1.0], (_PROBES, other.start.watched)))
+        axis.weight[: lines.shape[1]] = 1 + np.mean(lines**2, axis=0)
+
+
+def _remote_variables(s: SparseState) -> Mask:
+    """Those far from their bounds, on each long axis along which the likeliest lines are dense."""
+
+    def nearest_first(axis: SparseAxis) -> Ints:
+        room = np.minimum(axis.value - axis.low, axis.high - axis.value) / np.sqrt(axis.weight)
+        return np.argsort(room[: axis.start.active], kind="stable")
+
+    is_remote = np.zeros(len(s.form.unit), bool)
+    for axis, other in ((s.rows, s.columns), (s.columns, s.rows)):
+        if (count := axis.start.active) >= _LONG_AXIS and other.start.active:
+            likeliest = nearest_first(other)[:_SAMPLE, None] == np.arange(other.start.active)
+            if (
+                np.mean(abs(_combined_lines(s, axis, 1.0 * likeliest)[:, :count]) > SPARSE_DROP)
+                >= _DENSE_SHARE
+            ):
+                is_remote[axis.variable[nearest_first(axis)[int(_NEAR_SHARE * count) :]]] = True
+    return is_remote[: len(s.stand_in)]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lpcore.core.arrays import Floats, Indices, Ints
+from lpcore.core.arrays import Floats, Indices, Ints, new_record, reserved
 from lpcore.jit import hot, kernel
 from lpcore.jit.simd import WIDTH, load, store
 from lpcore.linalg.lu import (
@@ -21,31 +21,26 @@ from lpcore.linalg.lu import (
 from lpcore.linalg.updated_lu import Sweeps, UpdatedLu, new_sweeps, new_updated_lu
 
 from .blocks import Accumulator, BlockLines, aligned, new_accumulator, new_lines
+from .slices import Slices, new_slices
 
 FIELDS = ("value", "low", "high", "tolerance", "weight", "unpivoted", "held")
 _UPDATE_BLOCKS, _CACHE_BLOCKS = 1 << 19, 1 << 21  # 23 and 75 MB, which are touched only as they fill
-_COUNTS = np.dtype(
-    [(name, np.int64) for name in ("lines", "active", "pivoted", "moved", "cached")]
-    + [(name, np.bool_) for name in ("is_rows", "all_active", "is_shifted")],
-    align=True,
-)
+_COUNTS = {
+    **dict.fromkeys(("lines", "active", "pivoted", "moved", "cached"), np.int64),
+    **dict.fromkeys(("is_rows", "all_active", "is_shifted", "is_woken"), np.bool_),
+}
 SPARE_LINES = 16  # columns of the tableau, for basic variables whose coefficients change
 _MOST_UPDATES = 2000
 _FILL, _MOST_FILL = 50, 1 << 24  # room in the factors: for each place in the matrix, and in all
-_STATUS = np.dtype(
-    [
-        (name, np.int64)
-        for name in ("updates", "pivots", "stalls", "line", "effort", "changed", "solving", "link")
-    ]
-    + [(name, np.int64) for name in ("replacements", "entering", "leaving", "row", "column")]
-    + [(name, np.float64) for name in ("step", "dual_tolerance")]
-    + [(name, np.bool_) for name in ("has_own_basis", "is_careful", "is_stale", "is_dual")]
-    + [
-        (name, np.bool_)
-        for name in ("has_new_point", "has_new_duals", "is_optimal", "has_gone_on", "is_traced")
-    ],
-    align=True,
-)
+_STATUS = {
+    **dict.fromkeys(("updates", "pivots", "stalls", "line", "effort", "changed", "solving"), np.int64),
+    **dict.fromkeys(("link", "replacements", "entering", "leaving", "row", "column"), np.int64),
+    **dict.fromkeys(("step", "dual_tolerance"), np.float64),
+    **dict.fromkeys(("has_own_basis", "has_new_point", "has_new_duals", "has_gone_on"), np.bool_),
+    **dict.fromkeys(
+        ("is_careful", "is_stale", "is_dual", "is_optimal", "is_traced", "flips_first"), np.bool_
+    ),
+}
 
 
 class AxisLayout(NamedTuple):
@@ -54,6 +49,7 @@ class AxisLayout(NamedTuple):
     variable: Indices
     table: Floats  # FIELDS × lines
     active: int
+    watched: int  # the remote lines lie between these two counts
 
 
 class SparseAxis(NamedTuple):
@@ -113,6 +109,7 @@ class FactorisedBasis(NamedTuple):
     row_slot: Indices  # by row of the tableau
     nonbasic: Indices  # by column of the tableau
     column: Indices  # by variable: its column of the tableau, or a number beyond them
+    slices: Slices
 
 
 class SparseStart(NamedTuple):
@@ -129,6 +126,8 @@ class SparseStart(NamedTuple):
     duals: Floats
     largest_cost: float  # of a basic variable
     overshoot: float  # by which the primal ratio test lets a value pass its bound
+    long_columns: Ints  # the basic variables that may be pinned
+    is_boxed: bool  # whether most non-basic variables have two bounds
 
 
 class SparseState(NamedTuple):
@@ -150,21 +149,21 @@ class SparseState(NamedTuple):
     y: Floats  # by row of the model, as are the next two
     work: Floats
     correction: Floats
-    products: Floats  # 2 × variables
     ratios: Floats  # 2 × lines
     measures: Floats  # 3 × lines, for traces
     jitter: Floats  # by line, between 1 and 2
+    unpinned: Floats  # by long column: its two bounds
 
 
 def _new_axis(start: AxisLayout, lines: int, other_lines: int, updates: int, is_rows: bool) -> SparseAxis:
     length = len(start.variable)
-    counts = np.zeros(1, _COUNTS).view(np.recarray)[0]
-    counts.lines, counts.cached, counts.is_rows = lines, 1, is_rows
+    counts = new_record(**_COUNTS)
+    counts.lines, counts.active, counts.cached, counts.is_rows = lines, start.active, 1, is_rows
     table = aligned(start.table.size).reshape(start.table.shape)
     table[:] = start.table
     blocks = length // WIDTH + 1
     update_blocks = min((updates + 1) * blocks, max(_UPDATE_BLOCKS, 64 * blocks)) + 1
-    cache_blocks = min((2 * other_lines + 2) * blocks, max(_CACHE_BLOCKS, 4 * blocks)) + 1
+    cache_blocks = min((3 * other_lines + 2) * blocks, max(_CACHE_BLOCKS, 4 * blocks)) + 1
     return SparseAxis(
         counts,
         start,
@@ -174,11 +173,11 @@ def _new_axis(start: AxisLayout, lines: int, other_lines: int, updates: int, is_
         pivoted=np.zeros(length, np.uint32),
         moved=np.zeros(2 * length, np.uint32),
         moves=np.zeros(2 * length),
-        cache=new_lines(2 * other_lines + 1, cache_blocks),
+        cache=new_lines(3 * other_lines + 1, cache_blocks),
         updates=new_lines(updates + 1, update_blocks),
         newest=np.zeros(blocks, np.uint32),
-        earlier=np.empty(update_blocks, np.uint32),
-        update=np.empty(update_blocks, np.uint32),
+        earlier=reserved(update_blocks, np.uint32),
+        update=reserved(update_blocks, np.uint32),
         factors=np.zeros(updates + 1),
         total=new_accumulator(length),
         solved=new_accumulator(length),
@@ -191,9 +190,8 @@ def new_basis(form: ComputationalForm, rows: AxisLayout, columns: AxisLayout, m:
     slot = np.full(len(form.unit), m, np.uint32)
     row_slot = np.full(len(rows.variable), m, np.uint32)
     lu = new_updated_lu(m, _most_updates(m), len(factors.target))
-    return FactorisedBasis(
-        factors, lu, np.zeros(m, np.uint32), slot, row_slot, columns.variable.copy(), slot.copy()
-    )
+    basic, slices = np.zeros(m, np.uint32), new_slices(form.matrix, len(columns.variable))
+    return FactorisedBasis(factors, lu, basic, slot, row_slot, columns.variable.copy(), slot.copy(), slices)
 
 
 def _most_updates(m: int) -> int:
@@ -209,7 +207,7 @@ def new_simplex(start: SparseStart) -> SparseState:
     by_rows = new_by_rows(form.matrix, m)
     store_by_rows(form.matrix, n + m, by_rows)
     return SparseState(
-        status=np.zeros(1, _STATUS).view(np.recarray)[0],
+        status=new_record(**_STATUS),
         start=start,
         form=deepcopy(form),
         rows=_new_axis(start.rows, m, lines, updates, True),
@@ -227,18 +225,29 @@ def new_simplex(start: SparseStart) -> SparseState:
         y=np.zeros(m + 1),
         work=np.zeros(m + 1),
         correction=np.zeros(m + 1),
-        products=np.zeros((2, variables)),
         ratios=np.zeros((2, longest)),
         measures=np.zeros((3, longest)),
         jitter=1 + np.arange(longest) * 0.6180339887498949 % 1,
+        unpinned=np.zeros((len(start.long_columns), 2)),
     )
+
+
+@hot
+def watched(axis: SparseAxis) -> int:
+    """How many lines are active or remote."""
+    return max(axis.counts.active, axis.start.watched)
+
+
+@hot
+def has_remote(axis: SparseAxis) -> bool:
+    return axis.counts.active < axis.start.watched
 
 
 @kernel
 def reset(axis: SparseAxis) -> None:
-    """Restore an axis to the start. Of an inactive line, only `held` can have changed."""
+    """Restore an axis to the start. Of a line that is not watched, only `held` can have changed."""
     counts, start, table, saved = axis.counts, axis.start, axis.table, axis.start.table
-    changed = len(axis.variable) if counts.all_active else max(counts.active, start.active)
+    changed = len(axis.variable) if counts.all_active else watched(axis)
     for field in range(len(FIELDS)):
         into, source = table[field], saved[field]
         for j in range(0, changed if field < len(FIELDS) - 1 or counts.is_rows else len(into), WIDTH):
@@ -246,7 +255,8 @@ def reset(axis: SparseAxis) -> None:
     variable, first = axis.variable, start.variable
     for j in range(changed):
         variable[j] = first[j]
-    counts.active, counts.moved, counts.all_active, counts.is_shifted = start.active, 0, False, False
+    counts.active, counts.moved = start.active, 0
+    counts.all_active = counts.is_shifted = counts.is_woken = False
 
 
 @kernel
@@ -298,13 +308,3 @@ def nearest_bound(s: SparseState, v: int, value: float) -> float:
     low, high = s.form.lower[v], s.form.upper[v]
     bound = low if value - low <= high - value else high
     return bound if abs(bound) < np.inf else value
-
-
-@hot
-def follow_bound(s: SparseState, j: int, v: int) -> None:
-    """Hold variable v in column j at the new value of the bound that it was at, or else at its nearest."""
-    columns = s.columns
-    can_rise, can_fall = columns.low[j] == 0.0, columns.high[j] == 0.0
-    is_at_upper = can_fall if can_rise != can_fall else columns.value[j] < 0.0
-    bound = s.form.upper[v] if is_at_upper else s.form.lower[v]
-    set_nonbasic(s, j, v, bound if abs(bound) < np.inf else nearest_bound(s, v, columns.held[j]))

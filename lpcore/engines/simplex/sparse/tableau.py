@@ -20,7 +20,9 @@ from lpcore.linalg.lu import (
 )
 from lpcore.linalg.updated_lu import (
     add_entry,
+    clear_dense,
     forget_density,
+    is_dense,
     replace_column,
     solve_dense,
     solve_sparse,
@@ -28,24 +30,26 @@ from lpcore.linalg.updated_lu import (
 )
 from lpcore.linalg.vectors import fill
 
-from .blocks import Accumulator, add_at, add_line, add_masked_line, add_to, find_entry, take_sum
+from .blocks import Accumulator, add_at, add_line, add_masked_line, add_to, find_entry, take_sum, touch_all
+from .slices import forget_slices, write_row
 from .state import (
     FactorisedBasis,
     SparseAxis,
     SparseState,
     activate_all,
     clear_updates,
+    has_remote,
     nearest_bound,
     note_move,
     set_basic,
     set_nonbasic,
+    watched,
     within_bounds,
 )
 
 SPARSE_DROP = 1e-13  # scaled: an entry of the tableau this small is not stored,
 _SOLVE_DROP = 0.01  # and one of this share of that is not followed up in a solve
-_DENSE_ROW = 4  # a row of B⁻¹ counts as dense from one non-zero in so many
-_DENSE_MOVES = 32  # and a sum of the tableau's columns, from one column for so many rows
+_DENSE_MOVES = 32  # a sum of the tableau's columns counts as dense from one column for so many rows
 
 
 @hot
@@ -90,7 +94,7 @@ def _add_start_lines(s: SparseState, own: SparseAxis, other: SparseAxis) -> None
         for index in range(own.counts.moved):
             line = signed(own.moved[index])
             if own.unpivoted[line]:
-                key = 2 * line + other.counts.all_active
+                key = 3 * line + (2 if has_remote(other) else other.counts.all_active)
                 if not cache.last[key]:
                     _load_line(s, own, line, 1.0)
                     _cache_solution(s, other, key, SPARSE_DROP)
@@ -107,20 +111,19 @@ def _add_start_lines(s: SparseState, own: SparseAxis, other: SparseAxis) -> None
 @kernel
 def _add_dense_column(s: SparseState) -> None:
     """Add up many moved columns of T₀ by a plain solve, which spares the marks of a sparse one."""
-    basis, rows, columns, work = s.start.basis, s.rows, s.columns, s.products[0][: len(s.work)]
+    basis, rows, columns, work = s.start.basis, s.rows, s.columns, s.scratch[: len(s.work)]
     fill(work, 0.0, len(work))
     for index in range(columns.counts.moved):
         j = columns.moved[index]
         if columns.unpivoted[j]:
             subtract_column(work, columns.moves[index], s.form.matrix, basis.nonbasic[j])
     solve(basis.factors, work)
-    sums, touched, unpivoted, slot = rows.total.entries, rows.total.touched, rows.unpivoted, basis.row_slot
+    sums, unpivoted, slot = rows.total.entries, rows.unpivoted, basis.row_slot
     blocks = (rows.counts.active + WIDTH - 1) // WIDTH
     for i in range(min(WIDTH * blocks, rows.counts.lines)):
         short_loop()
         sums[i] += unpivoted[i] * work[slot[i]]
-    for block in range(blocks):
-        touched[block] = 1
+    touch_all(rows.total, WIDTH * blocks)
 
 
 @kernel
@@ -159,51 +162,34 @@ def _load_line(s: SparseState, axis: SparseAxis, line: int, factor: float) -> No
 
 @kernel
 def _add_solution(s: SparseState, axis: SparseAxis, total: Accumulator, drop: float) -> int:
-    """Solve for the lines that are loaded, and add them up along an axis. Return the effort."""
-    basis, result, length = (
-        factorised_basis(s),
-        s.sweeps.result,
-        (axis.counts.active + WIDTH - 1) // WIDTH * WIDTH,
-    )
+    """Solve for the lines that are loaded, and put their sum in an empty accumulator. Return the effort."""
+    basis, result, x = factorised_basis(s), s.sweeps.result, s.sweeps.x
     effort = solve_sparse(basis.lu, s.sweeps, not axis.counts.is_rows, _SOLVE_DROP * drop)
     m, position, value = len(basis.basic), result.position, result.value
-    if axis.counts.is_rows:
+    length = (axis.counts.active + WIDTH - 1) // WIDTH * WIDTH
+    if is_dense(s.sweeps):
+        sums, of_column = total.entries, basis.lu.of_column
+        if axis.counts.is_rows:
+            for i in range(min(length, m)):
+                sums[i] = -x[of_column[i]]
+        else:
+            write_row(basis.slices, s.form.matrix, basis.nonbasic, basis.lu.of_row, x, sums[:length])
+        touch_all(total, length)
+        clear_dense(basis.lu, s.sweeps)
+    elif axis.counts.is_rows:
         column_at = basis.lu.column_at
         for index in range(result.length[0]):
             short_loop()
             add_at(total, column_at[position[index]], min(length, m), -value[index], index)
-        return effort
-    if _DENSE_ROW * result.length[0] > m:
-        _add_dense_row(s, total, length)
-        return effort
-    row_at, column = basis.lu.row_at, basis.column
-    start, variable, coefficient = s.by_rows.start, s.by_rows.column, s.by_rows.value
-    for index in range(result.length[0]):
-        i, factor = row_at[position[index]], -value[index]
-        for entry in range(start[i], start[i + 1]):
-            short_loop()
-            add_at(total, column[variable[entry]], length, factor * coefficient[entry], entry)
+    else:
+        row_at, column = basis.lu.row_at, basis.column
+        start, variable, coefficient = s.by_rows.start, s.by_rows.column, s.by_rows.value
+        for index in range(result.length[0]):
+            i, factor = row_at[position[index]], -value[index]
+            for entry in range(start[i], start[i + 1]):
+                short_loop()
+                add_at(total, column[variable[entry]], length, factor * coefficient[entry], entry)
     return effort
-
-
-@kernel
-def _add_dense_row(s: SparseState, total: Accumulator, length: int) -> None:
-    """Add −yᵀN for the last solution y. One flat loop spares a mispredicted branch for each row."""
-    basis, result, y, products = factorised_basis(s), s.sweeps.result, s.products[0], s.products[1]
-    m, row, variable, coefficient = len(basis.basic), s.by_rows.row, s.by_rows.column, s.by_rows.value
-    position, value, row_at = result.position, result.value, basis.lu.row_at
-    fill(y, 0.0, m)
-    fill(products, 0.0, len(s.stand_in) + 1 + s.status.replacements)
-    for index in range(result.length[0]):
-        y[row_at[position[index]]] = value[index]
-    for entry in range(s.by_rows.start[m]):
-        products[variable[entry]] -= y[row[entry]] * coefficient[entry]
-    sums, touched, nonbasic = total.entries, total.touched, basis.nonbasic
-    for j in range(length):
-        short_loop()
-        sums[j] += products[nonbasic[j]]
-    for block in range(length // WIDTH):
-        touched[block] = 1
 
 
 @kernel
@@ -211,7 +197,7 @@ def solve_values(s: SparseState, z: Floats) -> None:
     """Solve for z, from the values of the variables outside the factorised basis."""
     basis, matrix, rows, columns, work = factorised_basis(s), s.form.matrix, s.rows, s.columns, s.work
     m, slot, variable, held = len(basis.basic), basis.slot, columns.variable, columns.held
-    n, active = len(s.replaced), columns.counts.active
+    n, active = len(s.replaced), watched(columns)
     fill(work, 0.0, len(work))
     for j in range(active):
         v = variable[j]
@@ -261,6 +247,7 @@ def refactorise(s: SparseState) -> bool:
     _replace_dependent_columns(s)
     take_factors(own.lu, own.factors, s.elimination)
     forget_density(s.sweeps)
+    forget_slices(own.slices)
     if status.replacements and not status.has_own_basis:
         store_by_rows(form.matrix, len(s.stand_in) + 1 + status.replacements, s.by_rows)
     for v in range(len(own.slot)):
@@ -276,12 +263,8 @@ def refactorise(s: SparseState) -> bool:
     clear_updates(rows)
     clear_updates(columns)
     status.updates = status.effort = status.solving = 0
-    status.has_own_basis, status.is_stale, status.has_new_point, status.has_new_duals = (
-        True,
-        False,
-        True,
-        True,
-    )
+    status.has_own_basis = status.has_new_point = status.has_new_duals = True
+    status.is_stale = False
     solve_values(s, s.z)
     solve_transposed(own.factors, s.y)
     for i in range(rows.counts.active):
@@ -387,6 +370,7 @@ def exchange(s: SparseState, p: int, q: int, pivot: float, change: float, dual_c
         own, slot = s.own, s.own.row_slot[p]
         own.slot[leaving], own.slot[entering], own.basic[slot] = len(own.basic), slot, entering
         own.column[leaving], own.column[entering], own.nonbasic[q] = q, len(columns.variable), leaving
+        own.slices.last[q // WIDTH] = 0
         s.status.is_stale |= not replace_column(own.lu, s.sweeps, p, -pivot)
         return
 

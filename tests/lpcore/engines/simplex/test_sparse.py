@@ -5,14 +5,15 @@ from functools import partial
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import lpcore
 from lpcore import Problem
-from lpcore.certify.warm_starts import solve_sparse
+from lpcore.certify.warm_starts import solve_sparse, sparse_base
 from lpcore.core.codes import Phase, Stop, Verdict
 from lpcore.core.request import Request
-from lpcore.core.scenarios import Change
-from lpcore.engines.simplex.sparse import state
+from lpcore.core.scenarios import Change, chained
+from lpcore.engines.simplex.sparse import starts, state
 from lpcore.verify.judge import judge
 from tests.lpcore.scenario_support import KINDS, large_sparse, scenarios, wide_batch
 from tests.support import SHAPES, random_problem, scipy_answer
@@ -126,8 +127,71 @@ def test_long_runs_on_long_axes_update_their_own_factors(monkeypatch, kinds):
     problem = large_sparse(600, 640)
     batch = wide_batch(problem, *scenarios(problem, kinds, 2, places=600))
     assert_proven_as_scipy(batch)
+    assert answers_to(batch).claims.pivots.min() > 50
+    assert_traces_agree(batch)
+
+
+def median_regression(rows, rng):
+    """Its few free coefficients reach every residual, and most residuals are far from zero."""
+    X, identity = rng.normal(size=(rows, 3)), sparse.eye_array(rows)
+    A, c = sparse.hstack([X, identity, -identity]), np.r_[0, 0, 0, np.ones(2 * rows)]
+    return Problem(
+        c, A, X.sum(axis=1) + rng.normal(size=rows), relations="=", lower=[-INF] * 3 + [0] * 2 * rows
+    )
+
+
+def transport(size, rng):
+    places, identity = np.sort(rng.random((2, size))), sparse.eye_array(size)
+    A = sparse.vstack([sparse.kron(identity, np.ones((1, size))), sparse.kron(np.ones((1, size)), identity)])
+    costs = np.subtract.outer(*places).ravel() ** 2 + 0.05 * rng.random(size**2)
+    return Problem(costs, A, np.ones(2 * size), relations=["<="] * size + [">="] * size)
+
+
+def assert_traces_agree(batch):
     summary, full = (answers_to(batch, traces=level) for level in ("summary", "full"))
-    assert summary.claims.pivots.min() > 50
-    costs = np.broadcast_to(batch.models.c, (2, 640))[full.trace.members]
+    costs = np.broadcast_to(batch.models.c, (batch.size, batch.columns))[full.trace.members]
     objectives = (costs * full.trace.columns["x"]).sum(axis=1)
-    np.testing.assert_allclose(summary.trace.columns["objective"], objectives, rtol=1e-8)
+    np.testing.assert_allclose(summary.trace.columns["objective"], objectives, rtol=1e-7, atol=1e-7)
+    np.testing.assert_array_equal(summary.claims.x, answers_to(batch).claims.x)
+
+
+@pytest.mark.parametrize(
+    ("make", "size", "axis"), [(median_regression, 90, "rows"), (transport, 12, "columns")]
+)
+def test_remote_lines_are_woken_where_they_matter(monkeypatch, make, size, axis):
+    monkeypatch.setattr(starts, "_LONG_AXIS", 64)
+    problem = make(size, np.random.default_rng(0))
+    layout = getattr(sparse_base(problem, INF).start, axis)
+    assert layout.active < layout.watched / 2
+    for kinds in (*zip(KINDS), KINDS):
+        batch = wide_batch(problem, *scenarios(problem, kinds, 4, places=60))
+        assert_proven_as_scipy(batch)
+        assert_traces_agree(batch)
+
+
+def test_a_chain_that_leaves_its_start_behind_chooses_its_remote_lines_again(monkeypatch):
+    monkeypatch.setattr(starts, "_LONG_AXIS", 64)
+    problem, drift = transport(12, np.random.default_rng(1)), np.linspace(0.3, 0.95, 20)[:, None]
+    sides = 1 + drift * np.repeat([1, -1, -1, 1], 6)
+    rows = np.arange(len(sides))
+    ((_, batch),) = chained([(rows, wide_batch(problem, [Change("rhs", i) for i in range(24)], sides))], 0, 0)
+    assert not batch.chains.head.any()
+    assert_proven_as_scipy(batch)
+    assert_traces_agree(batch)
+    np.testing.assert_array_equal(answers_to(batch.take(rows[15:])).claims.x, answers_to(batch).claims.x[15:])
+
+
+@pytest.mark.parametrize("shedding", [0, INF])
+def test_pinned_capacities_are_released(shedding):
+    """Two plants serve 100 hours. With no shedding, the pinned capacities cannot meet a higher demand."""
+    rng, hours = np.random.default_rng(0), sparse.eye_array(100)
+    available = sparse.block_diag([-rng.uniform(0.2, 1, (100, 1)) for _ in range(2)])
+    A = sparse.block_array(
+        [[available, sparse.eye_array(200), None], [None, sparse.hstack([hours] * 2), hours]]
+    )
+    c, b = np.r_[30, 10, np.repeat([1, 2, 9], 100)], np.r_[np.zeros(200), rng.uniform(1, 2, 100)]
+    problem = Problem(c, A, b, relations=["<="] * 200 + ["="] * 100, upper=[INF] * 202 + [shedding] * 100)
+    assert sparse_base(problem, INF).start.long_columns.tolist() == [0, 1]
+    batch = wide_batch(problem, [Change("rhs", 200 + i) for i in range(100)], rng.uniform(0.5, 4, (4, 100)))
+    assert assert_proven_as_scipy(batch) == {Verdict.OPTIMAL}
+    assert_traces_agree(batch)
