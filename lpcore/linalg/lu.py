@@ -266,10 +266,10 @@ def _list_by_rows(work: Elimination, matrix: CscMatrix, basis: Indices, capacity
 
 
 @hot
-def _singletons(counts: Indices, m: int, stack: Ints) -> int:
+def _singletons(counts: Indices, m: int, queue: Ints) -> int:
     waiting = 0
     for k in range(m):
-        stack[unsigned(waiting)] = k
+        queue[unsigned(waiting)] = k
         waiting += counts[k] == 1
     return waiting
 
@@ -277,12 +277,11 @@ def _singletons(counts: Indices, m: int, stack: Ints) -> int:
 @kernel
 def _take_column_singletons(factors: LuFactors, work: Elimination, matrix: CscMatrix, basis: Indices) -> int:
     """Pivot on each column that has one entry left, which alters no other. Return how many there were."""
-    rows, counts, stack, upper = work.rows, work.columns.room, work.columns.following, signed(factors.gap[1])
-    waiting = _singletons(counts, len(work.pivot_row), stack)
-    turn = 0
-    while waiting:
-        waiting -= 1
-        j = stack[waiting]
+    rows, counts, queue, upper = work.rows, work.columns.room, work.columns.following, signed(factors.gap[1])
+    waiting = _singletons(counts, len(work.pivot_row), queue)
+    turn = taken = 0
+    while taken < waiting:
+        j, taken = queue[taken], taken + 1
         for entry in range(matrix.start[basis[j]], matrix.start[basis[j] + 1]):
             i, pivot = matrix.row[entry], matrix.value[entry]
             if work.turn[i] == NONE and abs(pivot) > LU_SINGULAR:
@@ -295,7 +294,7 @@ def _take_column_singletons(factors: LuFactors, work: Elimination, matrix: CscMa
                         upper -= 1
                         factors.target[upper], factors.source[upper] = i, other
                         factors.multiple[upper] = work.columns.value[place] / pivot
-                        stack[waiting] = other
+                        queue[waiting] = other
                         waiting += counts[other] == 1
     factors.gap[1] = upper
     return turn
@@ -306,12 +305,11 @@ def _take_row_singletons(
     factors: LuFactors, work: Elimination, matrix: CscMatrix, basis: Indices, turn: int
 ) -> int:
     """Likewise for the rows, after so many pivots. Return how many there have been in all."""
-    rows, counts, stack = work.rows, work.rows.room, work.rows.following
-    waiting = _singletons(counts, len(work.pivot_row), stack)
-    lower = 0
-    while waiting:
-        waiting -= 1
-        i = stack[waiting]
+    rows, counts, queue = work.rows, work.rows.room, work.rows.following
+    waiting = _singletons(counts, len(work.pivot_row), queue)
+    lower = taken = 0
+    while taken < waiting:
+        i, taken = queue[taken], taken + 1
         for place in range(rows.start[i], rows.end[i]):
             j, pivot = rows.crossing[place], work.columns.value[place]
             if work.turn[i] == NONE and work.pivot_row[j] == NONE and abs(pivot) > LU_SINGULAR:
@@ -324,7 +322,7 @@ def _take_row_singletons(
                         factors.multiple[lower] = matrix.value[entry] / pivot
                         lower += 1
                         counts[other] -= 1
-                        stack[waiting] = other
+                        queue[waiting] = other
                         waiting += counts[other] == 1
     factors.gap[0] = lower
     return turn

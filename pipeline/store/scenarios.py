@@ -193,7 +193,8 @@ def _writer(file: Path, schema: pa.Schema, is_wide: bool) -> Any:
     if not is_wide:
         options = {
             "compression": "zstd",
-            "use_dictionary": [f"{CHANGE_NAMES}.list.element"],
+            "use_dictionary": [f"{name}.list.element" for name in (CHANGE_NAMES, CHANGE_VALUES)],
+            "dictionary_pagesize_limit": 1 << 19,
             "column_encoding": {HASH: "DELTA_LENGTH_BYTE_ARRAY"},
             "store_schema": any(map(pa.types.is_duration, schema.types)),  # which Parquet has no type for
         }
