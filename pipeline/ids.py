@@ -6,6 +6,7 @@ A key is a row of two uint64, and its text is 32 hex digits. Stored ids depend o
 import hashlib
 import json
 from collections.abc import Iterable, Sequence
+from json.encoder import encode_basestring_ascii as quoted
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,13 +20,12 @@ from lpcore.jit import kernel
 
 Keys: TypeAlias = NDArray[np.uint64]
 _DIGITS = 32
-_as_json = json.JSONEncoder(sort_keys=True).encode
 _HEX_PAIRS = np.frombuffer(bytearray(bytes(range(256)).hex().encode()), np.uint16)
 
 
 def key_of(*content: Any) -> Keys:
     """The key of anything that JSON can hold."""
-    return _keys_from(_digest(_as_json(content)))
+    return _keys_from(_digest(json.dumps(content, sort_keys=True)))
 
 
 def _digest(text: str) -> bytes:
@@ -45,12 +45,13 @@ def combined(outer: Keys, inner: Keys) -> Keys:
 
 def change_keys(headers: Sequence[str]) -> Keys:
     """Two keys for each header, of which the second is zero but for `fix`: that hashes as its two bounds."""
-
-    def digests(header: str) -> bytes:
-        own = ["lower" + header[3:], "upper" + header[3:]] if header.startswith("fix:") else [header]
-        return b"".join([_digest(f"[{_as_json(each)}]") for each in own]).ljust(32, b"\0")
-
-    return _keys_from(b"".join(map(digests, headers))).reshape(-1, 2, 2)
+    digests = [
+        _digest(f"[{quoted('lower' + header[3:])}]") + _digest(f"[{quoted('upper' + header[3:])}]")
+        if header.startswith("fix:")
+        else _digest(f"[{quoted(header)}]") + bytes(16)
+        for header in headers
+    ]
+    return _keys_from(b"".join(digests)).reshape(-1, 2, 2)
 
 
 def cell_hashes(changes: Keys, cells: Cells) -> Keys:

@@ -62,6 +62,9 @@ def _picked(numbers: Floats, like: Floats, wanted: Ints | None) -> Floats:
 
 def _sums(batch: Batch, vectors: Floats, wanted: Ints | None, by_rows: bool) -> tuple[Floats, Floats]:
     """A or Aᵀ times the vectors, and the sum of the sizes of each result's terms."""
+    if vectors.ndim == 1 and wanted is None and batch.models.dense:
+        A = batch.models.A[0] if by_rows else batch.models.A[0].T
+        return A.dot(vectors), np.abs(A).dot(np.abs(vectors))
     values, columns = batch.models.values, batch.models.indices
     rows = np.repeat(np.arange(batch.rows), np.diff(batch.models.indptr))
     source, target, count = (columns, rows, batch.rows) if by_rows else (rows, columns, batch.columns)

@@ -138,6 +138,10 @@ class Problem:
         return sides
 
     def _check_numbers(self) -> None:
+        rising = np.concatenate([self.c, self.A.data, [self.constant], self.lower, self.row_lower])
+        falling = np.concatenate([rising[: len(self.c) + len(self.A.data) + 1], self.upper, self.row_upper])
+        if rising.max() < np.inf and falling.min() > -np.inf:  # the usual case, in few calls
+            return
         require_finite("c", self.c, self.variables)
         require_finite("constant", np.array(self.constant))
         for entry in np.flatnonzero(~np.isfinite(self.A.data))[:1]:

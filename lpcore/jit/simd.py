@@ -17,11 +17,13 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
 WIDTH = 4
+MARKS = 32  # bytes in a register
 ALL_LANES = 2**WIDTH - 1  # as `bits`
 Floats: TypeAlias = NDArray[np.float64]
 Lanes: TypeAlias = Any
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_SPLITTER = 2.0**27 + 1.0
 _DOUBLES, _INDEX = ir.VectorType(ir.DoubleType(), WIDTH), ir.IntType(32)
 
 
@@ -206,6 +208,38 @@ def summed(lanes: Lanes) -> float:
 def bits(mask: Lanes) -> int:
     """A number whose bit k is set if lane k is true."""
     return int(mask @ 2 ** np.arange(WIDTH))
+
+
+def _marked(builder: Any, data: Any, index: Any) -> Any:
+    kind = ir.VectorType(ir.IntType(8), MARKS)
+    marks = builder.load(builder.bitcast(builder.gep(data, [index]), kind.as_pointer()), align=1)
+    packed = builder.bitcast(builder.icmp_unsigned("!=", marks, kind(None)), ir.IntType(MARKS))
+    return builder.zext(packed, ir.IntType(64))
+
+
+@_lowered(types.int64, (types.Array, types.Integer), _marked)
+def marked(marks: NDArray[np.uint8], first: int) -> int:
+    """A number whose bit k is set if marks[first + k] is, for k up to MARKS."""
+    return int((marks[first : first + MARKS] != 0) @ 2 ** np.arange(MARKS))
+
+
+@_lowered(types.int64, (types.Integer,), lambda builder, number: builder.cttz(number, ir.IntType(1)(1)))
+def lowest_bit(number: int) -> int:
+    """The place of the lowest bit that is set in a positive 64-bit number."""
+    return int(number & -number).bit_length() - 1
+
+
+def _product_error(builder: Any, a: Any, b: Any) -> Any:
+    a, b = (builder.extract_element(each, _INDEX(0)) for each in (a, b))
+    return builder.fma(a, b, builder.fneg(builder.fmul(a, b)))
+
+
+@_lowered(types.float64, (types.Float, types.Float), _product_error)
+def product_error(a: float, b: float) -> float:
+    """What rounding takes from ab, exactly: by one fused operation, or in Python by Dekker's splitting."""
+    a_high, b_high = _SPLITTER * a - (_SPLITTER * a - a), _SPLITTER * b - (_SPLITTER * b - b)
+    a_low, b_low = a - a_high, b - b_high
+    return ((a_high * b_high - a * b) + a_high * b_low + a_low * b_high) + a_low * b_low
 
 
 def _comparison(symbol: str) -> Callable[..., Any]:

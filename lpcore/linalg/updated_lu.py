@@ -12,15 +12,13 @@ import numpy as np
 
 from lpcore.core.arrays import Floats, Indices, Ints, reserved, signed, unsigned
 from lpcore.jit import hot, kernel
-from lpcore.jit.simd import WIDTH, load, short_loop, spread, summed
+from lpcore.jit.simd import WIDTH, load, lowest_bit, short_loop, spread, summed
 
 from .lu import Elimination, LuFactors
 from .vectors import fill, gathered
 
 _BITS = 32  # in use, of each word of a bit set
-CHUNK = 8  # words that are tested at once
-_DE_BRUIJN = 0x077CB531  # times a power of two, its top five bits tell which
-_BIT = np.argsort([(_DE_BRUIJN << bit) % 2**_BITS >> 27 for bit in range(_BITS)])
+_CHUNK = 8  # words that are tested at once
 _VISIT, _ENTRY = 12, 3  # what a sweep pays for a non-zero and for each of its entries, in flat operations
 _LONG = 24  # entries, from which a row is taken whole. In a flat loop, each would wait for the one before
 _SAMPLED = 7  # one entry in so many tells whether a result is dense
@@ -84,7 +82,7 @@ def new_sweeps(size: int) -> Sweeps:
         SparseVector(np.zeros(1, np.int64), np.zeros(size + 1, np.uint32), np.zeros(size + 1))
         for _ in range(3)
     )
-    return Sweeps(np.zeros(size), np.zeros(size // _BITS + CHUNK, np.int64), np.zeros(4, np.int64), *vectors)
+    return Sweeps(np.zeros(size), np.zeros(size // _BITS + _CHUNK, np.int64), np.zeros(4, np.int64), *vectors)
 
 
 @kernel
@@ -183,18 +181,18 @@ def _add_mirrored(work: Sweeps, t: int, value: float) -> None:
 
 
 @hot
-def any_in_chunk(words: Ints, first: int) -> bool:
+def _any_in_chunk(words: Ints, first: int) -> bool:
     union = 0
-    for word in range(CHUNK):
+    for word in range(_CHUNK):
         union |= words[unsigned(first + word)]
     return union != 0
 
 
 @hot
 def _take_lowest(marks: Ints, word: int) -> int:
-    lowest = marks[word] & -marks[word]
-    marks[word] ^= lowest
-    return _BIT[unsigned(lowest * _DE_BRUIJN >> 27 & 31)]
+    bits = marks[word]
+    marks[word] = bits & bits - 1
+    return lowest_bit(bits)
 
 
 @kernel
@@ -246,8 +244,8 @@ def _sweep_down(
     x, marks, row, multiple, earlier = work.x, work.marks, triangle.row, triangle.multiple, triangle.earlier
     end = signed(triangle.start[size])
     count = effort = 0
-    for chunk in range(0, size // _BITS + 1, CHUNK):
-        for word in range(chunk, chunk + CHUNK * any_in_chunk(marks, chunk)):
+    for chunk in range(0, size // _BITS + 1, _CHUNK):
+        for word in range(chunk, chunk + _CHUNK * _any_in_chunk(marks, chunk)):
             while marks[word]:
                 t = _BITS * word + _take_lowest(marks, word)
                 rest = end - signed(triangle.start[t]) + size - t
@@ -274,8 +272,8 @@ def _sweep_up(triangle: Triangle, size: int, work: Sweeps, out: SparseVector, dr
     """Solve with a triangle's transpose, and move the solution from x to `out` unless it is dense."""
     x, marks, start, column, multiple = work.x, work.marks, triangle.start, triangle.column, triangle.multiple
     count = effort = 0
-    for chunk in range(size // _BITS // CHUNK * CHUNK, -1, -CHUNK):
-        for word in range(chunk + CHUNK * any_in_chunk(marks, chunk) - 1, chunk - 1, -1):
+    for chunk in range(size // _BITS // _CHUNK * _CHUNK, -1, -_CHUNK):
+        for word in range(chunk + _CHUNK * _any_in_chunk(marks, chunk) - 1, chunk - 1, -1):
             while marks[unsigned(word)]:
                 t = _BITS * word + _BITS - 1 - _take_lowest(marks, word)
                 rest = signed(start[t + 1]) + t

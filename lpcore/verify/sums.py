@@ -16,6 +16,7 @@ from lpcore.jit.simd import (
     larger,
     least,
     load,
+    product_error,
     short_loop,
     smaller,
     spread,
@@ -23,8 +24,6 @@ from lpcore.jit.simd import (
     summed,
     where,
 )
-
-_SPLITTER = 2.0**27 + 1.0
 
 
 @hot
@@ -87,10 +86,8 @@ def size_range(values: Floats, first: int, last: int) -> tuple[float, float]:
 
 @strict
 def add_product(high: float, low: float, a: float, b: float) -> tuple[float, float]:
-    """high + low + ab, again as a sum and what its roundings lost. Sizes beyond 1e300 give NaN."""
-    a_high, b_high = _SPLITTER * a - (_SPLITTER * a - a), _SPLITTER * b - (_SPLITTER * b - b)
-    a_low, b_low, product = a - a_high, b - b_high, a * b
-    lost = ((a_high * b_high - product) + a_high * b_low + a_low * b_high) + a_low * b_low
+    """high + low + ab, again as a sum and what its roundings lost. Sizes beyond 1e300 may give NaN."""
+    product, lost = a * b, product_error(a, b)
     total = high + product
     added = total - high
     return total, low + (((high - (total - added)) + (product - added)) + lost)

@@ -121,7 +121,7 @@ def cells_of(by_column: Floats) -> Cells:
     return cells
 
 
-_STRIP = 128  # scenarios transposed at a time, so that both sides stay in the processor's cache
+_STRIP = 32  # scenarios transposed at a time, so that both sides stay in the processor's cache
 
 
 @kernel
@@ -143,9 +143,15 @@ def _gather(by_column: Floats, ends: Ints, change: Ints, value: Floats) -> None:
 
 @kernel
 def _scatter(starts: Ints, change: Ints, value: Floats, by_column: Floats) -> None:
-    for k in range(len(starts) - 1):
-        for cell in range(starts[k], starts[k + 1]):
-            by_column[change[cell], k] = value[cell]
+    for first in range(0, len(starts) - 1, _STRIP):
+        last, most = min(first + _STRIP, len(starts) - 1), starts[first + 1] - starts[first]
+        for k in range(first, last):
+            most = max(most, starts[k + 1] - starts[k])
+        for place in range(most):
+            for k in range(first, last):
+                cell = starts[k] + place
+                if cell < starts[k + 1]:
+                    by_column[change[cell], k] = value[cell]
 
 
 def _why_not_infinite(problem: Problem, change: Change, value: float) -> str | None:

@@ -23,6 +23,7 @@ FORMS = (
 )
 
 _NUMBER_KINDS = KINDS[:-1]  # a column such as "param" or "param_set" is the user's own
+_OF_VARIABLES = ("cost", "lower", "upper", "fix")
 _INDICES = re.compile(r"\[[^\]]*\](?=:|$)")  # without which a header speaks of whole arrays
 _MOST_PIECES = 8  # into which unquoted commas may have cut a name
 
@@ -165,7 +166,7 @@ class Headers:
         return next(iter(close + [word for word in re.split(r"[\W_]+", text) if self._is_name(word)]), None)
 
     def change(self, header: str) -> Change:
-        readings = self._readings(header)
+        readings = self._exact(header) or self._readings(header)
         if not readings:
             raise self.unknown(header)
         if len(readings) > 1:
@@ -177,6 +178,8 @@ class Headers:
 
         Of the matrix, a pattern matches only entries that it has.
         """
+        if found := self._exact(pattern):
+            return self._allowed(found)
         kind, name = _split(pattern)
         if kind == PARAM and not self._readings(pattern) and len(arrays := self.arrays.matches(name)) == 1:
             return self._allowed([Change(kind, -1, n) for n in self._elements[self.arrays.names[arrays[0]]]])
@@ -224,9 +227,17 @@ class Headers:
         return bool(self.rows.matches(name) or self.variables.matches(name))
 
     def spelling(self, change: Change) -> str:
-        row = [self.rows.names[change.row]] if change.row >= 0 else []
-        variable = [self._names_for(change.kind).names[change.column]] if change.column >= 0 else []
-        return ":".join([change.kind, *row, *variable])
+        kind, row, column = change
+        start = kind if row < 0 else f"{kind}:{self.rows.names[row]}"
+        return start if column < 0 else f"{start}:{self._names_for(kind).names[column]}"
+
+    def _exact(self, header: str) -> list[Change]:
+        """`_readings`, but quick, for the usual header that is spelt as the model spells it."""
+        kind, _, name = header.partition(":")
+        if kind == "rhs":
+            return [Change(kind, self.rows.exact[name])] if name in self.rows.exact else []
+        is_exact = kind in _OF_VARIABLES and name in self.variables.exact
+        return [Change(kind, -1, self.variables.exact[name])] if is_exact else []
 
     def _readings(self, header: str) -> list[Change]:
         kind, name = _split(header)

@@ -7,13 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpcore.core.arrays import Codes, Floats, Indices, Ints, reserved, signed, unsigned
+from lpcore.core.arrays import Codes, Floats, Indices, reserved, signed, unsigned
 from lpcore.jit import hot, kernel
-from lpcore.jit.simd import WIDTH, bits, load, spread, store, summed, where
-from lpcore.linalg.updated_lu import CHUNK, any_in_chunk
+from lpcore.jit.simd import MARKS, WIDTH, bits, load, lowest_bit, marked, spread, store, summed, where
 
-_WORD = 8  # marks that are tested at once
-GROUP = WIDTH * _WORD  # the entries that they stand for
+GROUP = 8 * WIDTH  # entries, whose figures for pricing and traces are kept together
 
 
 class BlockLines(NamedTuple):
@@ -30,8 +28,6 @@ class Accumulator(NamedTuple):
 
     entries: Floats
     touched: Codes  # by block
-    words: Ints  # the same memory
-    blocks: Indices  # work space
     scores: Floats  # by group: its best score in pricing, or infinity if a sum has touched it since
     violations: Floats  # likewise, its worst one for a trace,
     gains: Floats  # and with that, its part of the objective
@@ -44,11 +40,9 @@ def new_lines(count: int, blocks: int) -> BlockLines:
 
 def new_accumulator(length: int) -> Accumulator:
     """One with a spare group at its end, which takes what belongs nowhere."""
-    groups = length // GROUP + 2 + CHUNK
-    words, entries = np.zeros(groups, np.int64), aligned(GROUP * groups)
-    return Accumulator(
-        entries, words.view(np.uint8), words, np.zeros(_WORD * groups + 1, np.uint32), *np.zeros((3, groups))
-    )
+    groups = (length + WIDTH * MARKS) // GROUP + 2
+    touched = np.zeros(groups * GROUP // WIDTH, np.uint8)
+    return Accumulator(aligned(GROUP * groups), touched, *np.zeros((3, groups)))
 
 
 def aligned(length: int) -> Floats:
@@ -101,23 +95,19 @@ def add_to(vector: Floats, factor: float, lines: BlockLines, k: int) -> None:
 @hot
 def take_sum(lines: BlockLines, k: int, total: Accumulator, length: int, drop: float) -> float:
     """Move a sum's entries above `drop` to line k, from its first block on. Return their squared length."""
-    sums, touched, words, blocks, count = total.entries, total.touched, total.words, total.blocks, 0
-    for chunk in range(0, length // GROUP + 1, CHUNK):
-        for word in range(chunk, chunk + CHUNK * any_in_chunk(words, chunk)):
-            if words[word]:
-                for b in range(_WORD * word, _WORD * word + _WORD):
-                    blocks[unsigned(count)] = b
-                    count += touched[unsigned(b)]
-                words[word], total.scores[word], total.violations[word] = 0, np.inf, np.inf
+    sums, touched, scores, violations = total.entries, total.touched, total.scores, total.violations
     place, entries, last, squares = lines.place, lines.entries, signed(lines.first[k]), spread(0.0)
-    for b in range(count):
-        j = WIDTH * signed(blocks[b])
-        block = load(sums, j)
-        counts = abs(block) > drop
-        store(sums, j, spread(0.0))
-        store(entries, WIDTH * last, where(counts, block, spread(0.0)))
-        place[unsigned(last)], squares = j, squares + block * block
-        last += bits(counts) != 0
+    for first in range(0, length // WIDTH + 1, MARKS):
+        marks = marked(touched, first)
+        while marks:
+            b, marks = first + lowest_bit(marks), marks & marks - 1
+            block, group = load(sums, WIDTH * b), unsigned(b) // unsigned(GROUP // WIDTH)
+            counts = abs(block) > drop
+            store(sums, WIDTH * b, spread(0.0))
+            store(entries, WIDTH * last, where(counts, block, spread(0.0)))
+            place[unsigned(last)], squares = WIDTH * b, squares + block * block
+            touched[unsigned(b)], scores[group], violations[group] = 0, np.inf, np.inf
+            last += bits(counts) != 0
     lines.last[k] = last
     return summed(squares)
 

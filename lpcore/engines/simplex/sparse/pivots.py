@@ -15,6 +15,7 @@ from lpcore.jit.simd import (
     larger,
     least,
     load,
+    lowest_bit,
     places,
     short_loop,
     smaller,
@@ -159,17 +160,18 @@ def _ratio_test(
         best, entry, passed, rest = -1, 0.0, axis.counts.moved, spread(np.inf)
         for b in range(count):
             reached = bits(load(ratios, WIDTH * b) <= longest)
-            if reached:
-                for lane in range(WIDTH):
-                    if reached >> lane & 1:
-                        line = signed(updates.place[first + b]) + lane
-                        rate = updates.entries[WIDTH * (first + b) + lane]
-                        if abs(rate) > abs(entry):
-                            best, entry = line, rate
-                        if violation > 0.0:
-                            violation -= abs(rate) * _width(s, axis, line)
-                            ratios[WIDTH * b + lane] = bounds[WIDTH * b + lane] = np.inf
-                            note_move(axis, line, 0.0)
+            while reached:
+                lane, reached = lowest_bit(reached), reached & reached - 1
+                line, rate = (
+                    signed(updates.place[first + b]) + lane,
+                    updates.entries[WIDTH * (first + b) + lane],
+                )
+                if abs(rate) > abs(entry):
+                    best, entry = line, rate
+                if violation > 0.0:
+                    violation -= abs(rate) * _width(s, axis, line)
+                    ratios[WIDTH * b + lane] = bounds[WIDTH * b + lane] = np.inf
+                    note_move(axis, line, 0.0)
             if violation > 0.0:
                 rest = smaller(load(bounds, WIDTH * b), rest)
         largest = max(largest, abs(entry))
@@ -281,15 +283,13 @@ def prepare_dual(s: SparseState) -> None:
     for first in range(0, columns.counts.active, WIDTH):
         value = load(values, first)
         wrong = bits(larger(load(low, first) - value, value - load(high, first)) > load(tolerance, first))
-        for j in range(first, first + WIDTH if wrong else first):
-            if wrong >> (j - first) & 1:
-                v = columns.variable[j]
-                is_at_bound = low[j] == -np.inf or high[j] == np.inf
-                if is_at_bound and s.form.upper[v] - s.form.lower[v] < np.inf:
-                    note_move(columns, j, 0.0)
-                else:
-                    low[j], high[j] = min(low[j], 2.0 * values[j]), max(high[j], 2.0 * values[j])
-                    columns.counts.is_shifted = True
+        while wrong:
+            j, wrong = first + lowest_bit(wrong), wrong & wrong - 1
+            if _width(s, columns, j) < np.inf:
+                note_move(columns, j, 0.0)
+            else:
+                low[j], high[j] = min(low[j], 2.0 * values[j]), max(high[j], 2.0 * values[j])
+                columns.counts.is_shifted = True
     _flip_moved(s)
 
 

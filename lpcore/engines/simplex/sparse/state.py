@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lpcore.core.arrays import Floats, Indices, Ints, new_record, reserved
+from lpcore.core.arrays import Floats, Indices, Ints, Mask, new_record, reserved
 from lpcore.jit import hot, kernel
 from lpcore.jit.simd import WIDTH, load, store
 from lpcore.linalg.lu import (
@@ -144,6 +144,8 @@ class SparseState(NamedTuple):
     line: Ints  # as in the start, for the basis from which a scenario goes on
     stand_in: Indices  # by variable: itself, or its replacement
     replaced: Indices  # by replacement
+    used: Indices  # the updates that a sum of lines needs,
+    is_used: Mask  # and by update, whether it is one; False between uses
     z: Floats  # by variable, as is the next
     scratch: Floats
     y: Floats  # by row of the model, as are the next two
@@ -220,6 +222,8 @@ def new_simplex(start: SparseStart) -> SparseState:
         line=start.line.copy(),
         stand_in=np.arange(n + m, dtype=np.uint32),
         replaced=np.zeros(n, np.uint32),
+        used=np.zeros(updates + 2, np.uint32),
+        is_used=np.zeros(updates + 1, bool),
         z=np.zeros(variables),
         scratch=np.zeros(variables + longest),
         y=np.zeros(m + 1),

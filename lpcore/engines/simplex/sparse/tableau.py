@@ -315,20 +315,23 @@ def read_moves(s: SparseState, own: SparseAxis, other: SparseAxis, drop: float) 
 
 @hot
 def _add_updates(s: SparseState, own: SparseAxis, other: SparseAxis) -> None:
-    count, factors, updates = s.status.updates, other.factors, other.updates
-    entries, earlier, update = own.updates.entries, own.earlier, own.update
-    for index in range(own.counts.moved if count else 0):
+    """Add the part that the rank-one updates have in the moved lines. Few of them touch any one line."""
+    factors, is_used, used, updates = other.factors, s.is_used, s.used, other.updates
+    entries, earlier, update, count = own.updates.entries, own.earlier, own.update, 0
+    for index in range(own.counts.moved if s.status.updates else 0):
         line, move = signed(own.moved[index]), own.moves[index]
         block = own.newest[line // WIDTH]
         while block:
-            factors[update[block]] += move * entries[unsigned(WIDTH * signed(block) + line % WIDTH)]
+            k, entry = update[block], entries[unsigned(WIDTH * signed(block) + line % WIDTH)]
+            used[unsigned(count)], factors[k] = k, factors[k] + move * entry
+            count += (entry != 0.0) & (not is_used[k])
+            is_used[k] |= entry != 0.0
             block = earlier[block]
-    effort = count // 2
-    for k in range(count):
-        if factors[k] != 0.0:
-            add_line(other.total, factors[k], updates, k)
-            effort += signed(updates.last[k]) - signed(updates.first[k])
-            factors[k] = 0.0
+    effort = s.status.updates // 2
+    for k in used[:count]:
+        add_line(other.total, factors[k], updates, k)
+        effort += signed(updates.last[k]) - signed(updates.first[k])
+        factors[k], is_used[k] = 0.0, False
     s.status.effort += effort
 
 
