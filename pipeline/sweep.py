@@ -29,9 +29,10 @@ from .plan.inputs import JobInput, earlier_smaller_keep, read_inputs, store_inpu
 from .plan.missing import MissingRuns, find_missing
 from .plan.precompile import precompile
 from .store.folder import Folder
+from .store.gatherer import Gatherer, recover
 from .store.location import Location
 from .store.manifest import Platform, Submission
-from .store.publisher import Gatherer, Publisher, publishing, recover, warn_of
+from .store.publisher import Publisher, publishing, warn_of
 from .store.repair import set_doubles_aside
 from .store.scenarios import TableCopies
 from .store.stored import StoredRuns

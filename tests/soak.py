@@ -58,9 +58,9 @@ LATE = "3,4,17,30"  # seeds that time out until a sweep's last command, for retr
 
 def tune(small_bytes, few_parts, wait):
     """In the command or a worker, so that a short sweep takes every path of a long one."""
-    from lpsweep.store import lease, parts, publisher
+    from lpsweep.store import gatherer, lease, parts
 
-    parts.SMALL_BYTES, publisher.FEW_PARTS, publisher.SHORTEST_WAIT = small_bytes, few_parts, wait
+    parts.SMALL_BYTES, gatherer.FEW_PARTS, gatherer.SHORTEST_WAIT = small_bytes, few_parts, wait
     impatiently = patch.object(lease, "LEASE_SECONDS", 0.03)  # a holder here is always dead
     lease.Lease._wait_out_holder = impatiently(lease.Lease._wait_out_holder)
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lpcore.core.arrays import Floats, Mask
+from lpcore.core.arrays import Floats, Mask, by_row
 from lpcore.core.batch import Batch, batch_of
 from lpcore.core.cache import cached
 from lpcore.core.edits import NO_EDITS, Edits
@@ -62,7 +62,7 @@ def with_base(batch: Batch, change: Callable[[Batch], Batch]) -> Batch:
 @np.errstate(over="ignore")
 def _near_models(models: Models) -> Models:
     """Drop the far limits. A side is measured in its row's largest entry, so a big-M row keeps its own."""
-    in_rows = _largest_in_rows(models)
+    in_rows = by_row(np.maximum, models.values, models.indptr, 1.0)
     members = max(len(in_rows), *(len(getattr(models, name)) for name in _OUTWARDS))
     outward = [
         _OUTWARDS[name] * np.broadcast_to(getattr(models, name), (members, getattr(models, name).shape[1]))
@@ -115,14 +115,6 @@ def about(models: Models, points: Floats, units: Floats) -> Models:
     for name, outwards in _OUTWARDS.items():
         rooms[name] = np.where(outwards * rooms[name] < _NEAR * units, rooms[name] / units, outwards * np.inf)
     return models._replace(**rooms)
-
-
-def _largest_in_rows(models: Models) -> Floats:
-    """Each row's largest entry in size, or 1 if it has none."""
-    largest = np.zeros((len(models.values), len(models.indptr) - 1))
-    if len(filled := np.flatnonzero(np.diff(models.indptr))):
-        largest[:, filled] = np.maximum.reduceat(np.abs(models.values), models.indptr[filled], axis=1)
-    return np.where(largest > 0, largest, 1.0)
 
 
 @np.errstate(over="ignore")

@@ -66,6 +66,14 @@ def ranges(first: Ints, last: Ints) -> Ints:
     return np.repeat(last - ends, last - first) + np.arange(ends[-1] if len(ends) else 0)
 
 
+def by_row(extreme: np.ufunc, values: Floats, indptr: Ints, none: float) -> Floats:
+    """The least or the largest size in each row of CSR matrices, or `none` for a row that has only zeros."""
+    sizes = np.zeros((*values.shape[:-1], len(indptr) - 1))
+    if len(filled := np.flatnonzero(np.diff(indptr))):
+        sizes[..., filled] = extreme.reduceat(np.abs(values), indptr[filled], axis=-1)
+    return np.where(sizes > 0, sizes, none)
+
+
 def scatter(wholes: Sequence[Any], members: Ints, parts: Sequence[Any]) -> None:
     """Write each array of `parts` into its counterpart, at `members`."""
     for whole, part in zip(wholes, parts, strict=True):

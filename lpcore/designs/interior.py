@@ -18,7 +18,7 @@ from scipy import sparse
 
 from lpcore.certify import routes
 from lpcore.certify.certifying import certify
-from lpcore.core.arrays import Codes, Floats, Mask
+from lpcore.core.arrays import Codes, Floats, Mask, by_row
 from lpcore.core.batch import Batch, sparse_layout
 from lpcore.core.cache import cached_solve
 from lpcore.core.codes import DUAL_RAY, NATIVE, POINT, Stop, Verdict
@@ -132,12 +132,9 @@ def _cone_matrix(batch: Batch) -> dict:
     """[A, A, −S], where the diagonal S holds the size of each row."""
     models, rows = batch.models, batch.rows
     count = models.values.shape[1]
-    filled = np.flatnonzero(np.diff(models.indptr))
-    sizes = np.zeros((len(models.values), rows))
-    sizes[:, filled] = np.maximum.reduceat(np.abs(models.values), models.indptr[filled], axis=1)
     # The entries' numbers, from 1, go through the stacking, and then pick each member's values.
     A = sparse.csr_array((np.arange(count) + 1, models.indices, models.indptr), shape=(rows, batch.columns))
     S = sparse.csr_array((np.arange(rows) + count + 1, np.arange(rows), np.arange(rows + 1)))
     numbers = sparse.hstack([A, A, S], format="csr")
-    values = np.hstack([models.values, -np.where(sizes > 0.0, sizes, 1.0)])
+    values = np.hstack([models.values, -by_row(np.maximum, models.values, models.indptr, 1.0)])
     return sparse_layout(values.take(numbers.data - 1, axis=1), numbers.indptr, numbers.indices)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from lpcore.methods import built_in_methods
 
-from ..errors import SweepError
+from ..errors import lost
 from ..store.folder import Folder
 from ..store.location import Location
 from ..store.manifest import GeneratorRecord, ModelRecord, Submission, TableRecord, VaryRecord
@@ -148,7 +148,7 @@ class Contents:
         try:
             return json.loads(file.read_bytes())[kind]
         except (FileNotFoundError, ValueError, KeyError, TypeError):
-            raise SweepError(f"{file} is missing or damaged; running its job again restores it") from None
+            raise lost(file) from None
 
     def recipe(self, problem: str) -> tuple[str, int, int, int] | None:
         """The family, rows, columns and seed of a generated problem."""

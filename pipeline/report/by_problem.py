@@ -111,9 +111,9 @@ def _draw_growth(
     entries, drawn = [], []
     for place, name, marks in lines:
         points = [(each.size, max(getattr(each, measure), 1e-9)) for each in marks]
-        style: dict[str, Any] = line_style(place) | (
-            {"linestyle": "none"} if family == FILES else {}
-        )  # files are unrelated
+        style: dict[str, Any] = line_style(place)
+        if family == FILES:  # they are unrelated
+            style["linestyle"] = "none"
         entries.append((axes.plot(*np.transpose(points), **style)[0], shortened(name, 52)))
         drawn += points
     (least, low), (most, high) = np.min(drawn, axis=0), np.max(drawn, axis=0)

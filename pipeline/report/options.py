@@ -1,5 +1,6 @@
-"""The report's sections on swept options: iterations, time and gap against each option's values, and a heat
-map for each pair that was swept together. A value is called best only if the intervals show it.
+"""The report's sections on swept options: iterations, time and gap against each option's values.
+
+A value is called best only if the intervals show it.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -13,19 +14,17 @@ from matplotlib.ticker import MaxNLocator
 from lpcore.core.wording import listed
 
 from ..analysis.bootstrap import Means
-from ..analysis.comparisons import MISS_GAP, PooledSetting, in_order
+from ..analysis.comparisons import PooledSetting, in_order
 from ..analysis.database import Database
-from ..analysis.effects import Baseline, Comparison, Effect, OptionLevel, effects_of, option_grids_of
+from ..analysis.effects import Baseline, Comparison, Effect, OptionLevel, effects_of
 from ..analysis.status import counted
 from .drawing import (
     BLACK,
     GAP_FLOOR,
     GREY,
-    HeatMap,
     add_legend,
     count_axis,
     gap_axis,
-    height_for,
     line_style,
     log_axis,
     share_axis,
@@ -43,7 +42,6 @@ from .wording import (
     percent,
     points,
     rounded,
-    shortened,
     symbol,
     whole,
 )
@@ -64,18 +62,12 @@ _MOST_LINES = 6
 _MOST_FINDINGS = 6
 _LITTLE = 0.2  # of the best mean: a difference whose whole interval is under it is little
 
-_EXCESS_COLUMNS: dict[str, Any] = {
+EXCESS_COLUMNS: dict[str, Any] = {
     "mean iterations": rounded,
     "extra iterations": rounded,
     "mean gap": fine_percent,
     "extra gap": percent,
 }
-
-_MAP_NOTE = (
-    "Every cell of a map is a mean over the same problems, and paler is better. A frame marks the best cell, "
-    "and each that its 95% interval does not show to be worse. A map shows iterations if most runs end "
-    f"within {percent(MISS_GAP)} of the optimum, and otherwise the gap."
-)
 
 
 def option_sections(database: Database, settings: list[PooledSetting]) -> Iterator[Section]:
@@ -190,12 +182,12 @@ def _draw_solved(title: str, lines: list[Effect], axes: Axes) -> None:
 
 def _table(option: str, effects: list[Effect]) -> ReportTable:
     columns: dict[str, Any] = dict.fromkeys(("problems", "runs", "solved", "violated", "failed"), whole)
-    columns |= _EXCESS_COLUMNS | dict.fromkeys(("median iterations", "mean pivots"), rounded)
+    columns |= EXCESS_COLUMNS | dict.fromkeys(("median iterations", "mean pivots"), rounded)
     columns |= {"median time": duration, "median gap": percent, "largest gap": percent}
     rows = [
         _row(line_text(each.line), "default" if level.value is None else level.value, each, level, excess)
         for each in effects
-        for level, excess in zip(each.levels, _excesses(each.comparison), strict=True)
+        for level, excess in zip(each.levels, excesses(each.comparison), strict=True)
     ]
     first = min(effects, key=_precedence)
     for setting, level, iterations in first.baselines:
@@ -203,7 +195,7 @@ def _table(option: str, effects: list[Effect]) -> ReportTable:
             _row(setting.series, "baseline", first, level, (iterations.observed.item(-1), *[None] * 3))
         )
     caption = f"The numbers for each value of {symbol(option)}, with 95% intervals"
-    return ReportTable(option, caption, _option_columns([option], columns), rows, is_folded=True)
+    return ReportTable(option, caption, option_columns([option], columns), rows, is_folded=True)
 
 
 def _row(method: str, value: Any, effect: Effect, level: OptionLevel, excess: tuple) -> tuple:
@@ -256,8 +248,8 @@ def _contrast(effect: Effect, baseline: Baseline) -> Finding:
     )
 
 
-def _excesses(comparison: Comparison) -> Iterator[tuple]:
-    """Each member's _EXCESS_COLUMNS. The best has no excess; gaps that are all round-off are left out."""
+def excesses(comparison: Comparison) -> Iterator[tuple]:
+    """Each member's EXCESS_COLUMNS. The best has no excess; gaps that are all round-off are left out."""
     iterations, gap = comparison.iterations, comparison.gap
     fewest, least = iterations.order()[0], gap.order()[0]
     has_gaps = gap.observed.max() > 0
@@ -270,7 +262,7 @@ def _excesses(comparison: Comparison) -> Iterator[tuple]:
         )
 
 
-def _option_columns(options: Sequence[str], others: dict[str, Any]) -> dict[str, Any]:
+def option_columns(options: Sequence[str], others: dict[str, Any]) -> dict[str, Any]:
     """A table's columns: the method, the options and `others`. A user's option may share another's name."""
     headers = [f"option {name}" if name in ("method", "status", *others) else name for name in options]
     return {"method": str} | dict.fromkeys(headers, option_value) | others
@@ -343,58 +335,3 @@ def _caveat(effect: Effect) -> str:
 def _at(comparison: Comparison, members: list[int]) -> str:
     values = listed([option_value(*comparison.members[member]) for member in sorted(members)], 6, " or ")
     return f"{'near' if comparison.is_pooled else 'at'} {symbol(*comparison.line.options)} = {values}"
-
-
-def heat_map_sections(database: Database, settings: list[PooledSetting]) -> Iterator[Section]:
-    if grids := option_grids_of(database, settings):
-        figures, tables = [*map(_map_figure, grids)], [*map(_map_table, grids)]
-        yield Section("pairs", "Two options together", _MAP_NOTE, figures=figures, tables=tables)
-
-
-def _map_name(grid: Comparison) -> str:
-    return "-".join([*grid.line.options, line_text(grid.line)])
-
-
-def _map_subject(grid: Comparison) -> str:
-    first, second = map(symbol, grid.line.options)
-    return f"{line_text(grid.line)} by {first} and {second}, on {counted(grid.problems, 'problem')}"
-
-
-def _map_figure(grid: Comparison) -> Figure:
-    what, means = ("iterations", grid.iterations) if grid.mostly_arrives else ("gap", grid.gap)
-    caption = f"Mean {what} of {_map_subject(grid)}."
-    if grid.mostly_arrives and grid.unsolved.observed.any():
-        caption += " In a cell with *, some runs are not solved."
-    if not means.has_intervals:
-        caption += " That is too few for intervals and frames."
-    if grid.is_pooled:
-        caption += " Neighbouring values are pooled."
-    rows = max(len(set(axis)) for axis in zip(*grid.members, strict=True))
-    return Figure(_map_name(grid), caption, partial(_draw_map, grid, means, what), height_for(rows) + 0.5)
-
-
-def _draw_map(grid: Comparison, means: Means, what: str, axes: Axes) -> None:
-    """Draw a heat map. The option with more values runs down the page, where there is room."""
-    values = [sorted(set(axis), key=in_order) for axis in zip(*grid.members, strict=True)]
-    down, across = (0, 1) if len(values[0]) >= len(values[1]) else (1, 0)
-    cells = HeatMap(*([shortened(option_value(value), 14) for value in values[k]] for k in (down, across)))
-    write = rounded if grid.mostly_arrives else fine_percent
-    contenders = means.contenders() if means.has_intervals else []
-    for member, cell in enumerate(grid.members):
-        place = values[down].index(cell[down]), values[across].index(cell[across])
-        mean, is_starred = means.observed[member], grid.mostly_arrives and grid.unsolved.observed[member] > 0
-        cells.shades[place] = np.log1p(mean)
-        cells.texts[place] = write(mean) + ("*" if is_starred else "")
-        cells.is_best[place] = member in contenders
-    titles, method = [*map(option_title, grid.line.options)], shortened(line_text(grid.line), 22)
-    cells.draw(axes, xlabel=titles[across], ylabel=titles[down], title=f"{method}: {what}")
-
-
-def _map_table(grid: Comparison) -> ReportTable:
-    columns = _option_columns(grid.line.options, _EXCESS_COLUMNS | {"solved": percent})
-    members = zip(grid.members, _excesses(grid), (1 - grid.unsolved.observed).tolist(), strict=True)
-    rows = [
-        (line_text(grid.line), *("default" if value is None else value for value in cell), *excess, solved)
-        for cell, excess, solved in members
-    ]
-    return ReportTable(_map_name(grid), f"The numbers of {_map_subject(grid)}", columns, rows, is_folded=True)

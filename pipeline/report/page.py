@@ -31,7 +31,8 @@ from ..version import __version__
 from .by_problem import growth_sections, problem_sections
 from .drawing import render
 from .examples import example_sections
-from .options import heat_map_sections, option_sections
+from .option_pairs import heat_map_sections
+from .options import option_sections
 from .outcomes import outcome_section
 from .parts import MOST_HEADLINES, Figure, Finding, Priority, ReportTable, Section
 from .provenance import provenance

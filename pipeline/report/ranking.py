@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 
 from lpcore.core.wording import listed
 
+from ..analysis.by_problem import FILES
 from ..analysis.comparisons import PooledSetting, varying
 from ..analysis.database import Database
 from ..analysis.ranking import PENALTY, Common, Profile, Ranking, data_profiles_of, profiles_of, ranking_of
@@ -289,7 +290,7 @@ def family_sections(
         return
     if len(settings) > _MOST_SETTINGS or len(families) > _MOST_FAMILIES:
         return
-    numbers = dict(zip([*families, "problem files"], [*range(len(families)), -1], strict=True))
+    numbers = dict(zip([*families, FILES], [*range(len(families)), -1], strict=True))
     rankings = {name: found for name, number in numbers.items() if (found := ranking_of(database, number))}
     if len(rankings) < 2 or not any(max(each.solved) for each in rankings.values()):
         return

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lpcore.core.arrays import Floats, Ints, Mask
+from lpcore.core.arrays import Floats, Ints, Mask, ranges
 from lpcore.core.errors import InputError
 from lpcore.core.parametric import parameters_of
 from lpcore.core.problem import Problem, floors, right_hand_sides
@@ -52,12 +52,10 @@ class Scenarios:
         return (self.slice(start, start + size) for start in range(0, len(self), size))
 
     def take(self, rows: Ints) -> "Scenarios":
-        counts = np.diff(self.cells.starts)[rows]
-        starts = starts_of(counts)
-        own = np.arange(starts[-1]) + np.repeat(self.cells.starts[rows] - starts[:-1], counts)
-        return Scenarios(
-            self.columns.take(rows), Cells(starts, self.cells.change[own], self.cells.value[own])
-        )
+        first, last = self.cells.starts[rows], self.cells.starts[rows + 1]
+        own = ranges(first, last)
+        cells = Cells(starts_of(last - first), self.cells.change[own], self.cells.value[own])
+        return Scenarios(self.columns.take(rows), cells)
 
     def reversing(self, sense: str) -> Mask:
         """Which of them optimise the other way than a model with this sense."""
@@ -205,24 +203,26 @@ class Overlaps:
         return None
 
 
-def base_values(names: Headers, changes: list[Change]) -> Floats:
-    """The model's own numbers, for changes of one kind."""
-    problem, kind = names.problem, changes[0].kind
-    rows, columns = np.array([change[1:] for change in changes]).T
+def own_values(problem: Problem, changes: list[Change]) -> Floats:
+    """The model's own numbers, for changes of one kind; NaN where it has none."""
+    kind, (rows, columns) = changes[0].kind, np.array([change[1:] for change in changes]).T
     if kind == "rhs":
-        base = right_hand_sides(problem)[rows]
-    elif kind == PARAM:
+        return right_hand_sides(problem)[rows]
+    if kind == PARAM:
         elements = map(parameters_of(problem).elements.__getitem__, columns)
-        base = np.array([np.nan if each.is_required else each.value for each in elements])
-    elif kind == "coef":
-        base = problem.A[rows, columns]
-    elif kind == "fix":
-        base = np.where(problem.lower == problem.upper, problem.lower, np.nan)[columns]
-    else:
-        base = getattr(problem, "c" if kind == "cost" else kind)[columns]
+        return np.array([np.nan if each.is_required else each.value for each in elements])
+    if kind == "coef":
+        return problem.A[rows, columns]
+    if kind == "fix":
+        return np.where(problem.lower[columns] == problem.upper[columns], problem.lower[columns], np.nan)
+    return getattr(problem, "c" if kind == "cost" else kind)[columns]
+
+
+def base_values(names: Headers, changes: list[Change]) -> Floats:
+    """The same, for changes that must each have a finite one."""
+    base, kind = own_values(names.problem, changes), changes[0].kind
     for n in np.flatnonzero(~np.isfinite(base))[:1]:
-        lack = {"fix": "does not fix that variable", PARAM: "gives it no value"}.get(
-            kind, "has no such limit"
-        )
+        lacks = {"fix": "does not fix that variable", PARAM: "gives it no value"}
+        lack = lacks.get(kind, "has no such limit")
         raise InputError(f"{names.spelling(changes[n])!r} has no base, since the model {lack}")
     return base

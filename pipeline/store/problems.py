@@ -17,7 +17,7 @@ from lpcore.core.problem import Problem
 from lpcore.formats.json_format import json_text, parse_json
 from lpcore.plugins.declaring import Plugin
 
-from ..errors import SweepError
+from ..errors import SweepError, lost
 from .location import Location
 from .publisher import Publisher
 
@@ -83,7 +83,7 @@ def _read_problem(root: Location, problem_hash: str) -> Problem:
         problem = parse_json(file.read_bytes().decode(), problem_hash)
         if problem.content_hash == problem_hash:
             return problem
-    raise SweepError(f"{file} is missing or damaged; running its job again restores it")
+    raise lost(file)
 
 
 _recent_problem = lru_cache(maxsize=32)(_read_problem)
@@ -103,7 +103,7 @@ def _read_parameters(root: Location, parameters: str) -> Parameters:
     with suppress(FileNotFoundError):
         if _hash(content := file.read_bytes()) == parameters:
             return Parameters.from_json(content)
-    raise SweepError(f"{file} is missing or damaged; running its job again restores it")
+    raise lost(file)
 
 
 def _hash(content: bytes) -> str:

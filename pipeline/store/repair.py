@@ -9,7 +9,8 @@ import pyarrow.compute as pc
 
 from ..ids import from_text
 from .folder import Folder
-from .publisher import Publisher, publishing, recover
+from .gatherer import recover
+from .publisher import Publisher, publishing
 from .stored import KeySet, StoredRuns
 
 _log = logging.getLogger(__name__)

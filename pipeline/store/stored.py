@@ -16,9 +16,9 @@ from lpcore.jit import kernel
 
 from ..ids import Keys, from_text
 from .folder import COMPANIONS, RETRYABLE, DamagedFile, Folder, check_pages, reading
+from .gatherer import waiting_parts
 from .location import Location
 from .parts import merged, noted_tables
-from .publisher import waiting_parts
 
 _LOAD = 0.7
 _REMOTE_FOOTERS = 256  # of a companion table. Each costs a request, and an object is never half written.

@@ -101,7 +101,7 @@ def main():
         speeds = [*transfers(server, 64, 1), *transfers(server, 2, 48)]
         print_table(["MB/s on S3", "lpsweep", "pyarrow", "Ratio"], speeds)
         (job := Path(scratch, "job.toml")).write_text(JOB)
-        with one_run_a_chunk(), patch("lpsweep.store.publisher.FEW_PARTS", CHUNKS):
+        with one_run_a_chunk(), patch("lpsweep.store.gatherer.FEW_PARTS", CHUNKS):
             lpsweep.run(job, apart := Path(scratch, "apart"))
 
         def cost(seconds, figure):

@@ -17,11 +17,10 @@ import pyarrow as pa
 from scipy.special import chdtri
 
 from lpcore.core.arrays import Floats, Ints
-from lpcore.core.parametric import Parameters, ParametricProblem, parameters_of
-from lpcore.core.problem import Problem, right_hand_sides
-from lpcore.core.scenarios import Change
+from lpcore.core.parametric import Parameters, ParametricProblem
 
-from ...scenarios.headers import PARAM, Headers
+from ...scenarios.changes import own_values
+from ...scenarios.headers import Headers
 from .study import EQUAL_WITHIN, TAIL, Study
 
 _MOST_CELLS = 2_500_000
@@ -104,7 +103,7 @@ def inputs_of(study: Study, runs: pa.Table) -> Iterator[VariedInput]:
             columns[fix] = columns.pop(change)
             del columns[upper]
     for change in sorted(columns):
-        (rows, values), base = columns[change], _own_value(model, change)
+        (rows, values), base = columns[change], own_values(model, [change]).item()
         if (differs := values != base).any():
             yield VariedInput(names.spelling(change), rows[differs], values[differs], base)
 
@@ -116,20 +115,6 @@ def families_of(names: Sequence[str]) -> dict[str, list[int]]:
         if word := _INDEXED_WORD.match(name):
             families[f"{word[0]}*"].append(place)
     return {pattern: places for pattern, places in families.items() if len(places) > 1}
-
-
-def _own_value(problem: Problem, change: Change) -> float:
-    kind, row, column = change
-    if kind == "rhs":
-        return float(right_hand_sides(problem)[row])
-    if kind == "fix":
-        return float(problem.lower[column]) if problem.lower[column] == problem.upper[column] else np.nan
-    if kind == PARAM:
-        element = parameters_of(problem).elements[column]
-        return np.nan if element.is_required else element.value
-    if kind == "coef":
-        return float(problem.A[row, column])
-    return float(getattr(problem, "c" if kind == "cost" else kind)[column])
 
 
 def _in_step(inputs: list[VariedInput]) -> list[VariedInput]:
@@ -342,8 +327,6 @@ def input_grids_of(study: Study, inputs: VariedInputs) -> Iterator[tuple[VariedI
     """Each input that takes three values or more while all others stand still, with a few such curves.
 
     It has no curves if they are many and differ in many inputs, as those of a grid of samples do.
-
-    It has no lines if they are many and differ in many inputs, as those of a grid of samples do.
     """
     everything = np.zeros(inputs.size, np.uint64)
     for number, each in enumerate(inputs.varied):

@@ -9,10 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lpcore.api.margins import reduced_costs, slacks
-from lpcore.core.arrays import Floats, Ints, Mask
+from lpcore.core.arrays import Floats, Ints, Mask, by_row
 from lpcore.core.batch import Batch
 from lpcore.core.parametric import is_auxiliary
-from lpcore.core.problem import Problem
 
 from ...store.folder import reading
 from ...store.location import Location
@@ -83,7 +82,7 @@ class Solutions:
         self.at_limit, self.worth = RunningMean(problem.columns), RunningMean(problem.columns)
         self.duals, self.binding = RunningStatistics(problem.rows), RunningMean(problem.rows)
         self._is_hidden = np.array([*map(is_auxiliary, problem.variables + problem.constraints)])
-        self._least_entries = _least_entries(problem)
+        self._least_entries = by_row(np.minimum, problem.A.data, problem.A.indptr, 0.0)
         is_seen = np.zeros(len(study.sample), bool)
         for rows, block in _sampled_vectors(study):
             is_seen[rows] = True
@@ -137,12 +136,6 @@ class Solutions:
         for number, members in enumerate(self.families.values()):
             if (own := np.isin(variables, members)).sum() == len(members):
                 self.totals.add(np.array([number]), x[:, own].sum(axis=1, keepdims=True), weights)
-
-
-def _least_entries(problem: Problem) -> Floats:
-    """The size of each row's smallest coefficient."""
-    rows = np.split(np.abs(problem.A.data), problem.A.indptr[1:])[:-1]
-    return np.array([row.min() if len(row) else 0.0 for row in rows])
 
 
 def _matrix(vectors: pa.Array) -> Floats | None:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lpcore import Problem
-from lpsweep.report.paths import half_planes, point_with, polygon, window
+from lpsweep.report.plane import half_planes, point_with, polygon, window
 from tests.support import SHAPES, random_problem, scipy_answer
 
 

@@ -4,7 +4,7 @@ from itertools import count
 from unittest.mock import patch
 
 from lpsweep.plan import chunks
-from lpsweep.store import publisher
+from lpsweep.store import gatherer
 from lpsweep.store.location import Location
 
 
@@ -18,7 +18,7 @@ def one_run_a_chunk():
 
 
 def gather_for_ever():
-    publisher.FEW_PARTS, publisher.SHORTEST_WAIT = 0, 600
+    gatherer.FEW_PARTS, gatherer.SHORTEST_WAIT = 0, 600
 
 
 class Death(BaseException):

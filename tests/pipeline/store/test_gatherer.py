@@ -8,7 +8,7 @@ from itertools import count
 import pyarrow as pa
 
 import lpsweep
-from lpsweep.store import publisher
+from lpsweep.store import gatherer
 from lpsweep.store.location import Location
 from tests.pipeline.commands import content, finish, parts, sql, wait_until
 from tests.pipeline.store.miniatures import Death, die_at_step, gather_for_ever, job, one_run_a_chunk
@@ -17,23 +17,23 @@ SWEEP = "sweep paint.json --method probe --seed 0:59 --workers 1 --out"
 
 
 def gather_briefly():
-    publisher.FEW_PARTS, publisher.SHORTEST_WAIT = 0, 0.1
+    gatherer.FEW_PARTS, gatherer.SHORTEST_WAIT = 0, 0.1
 
 
 def test_many_chunks_leave_few_files(tmp_path, monkeypatch):
     lpsweep.run(job(90), tmp_path / "whole")
-    monkeypatch.setattr(publisher, "SHORTEST_WAIT", 600)
+    monkeypatch.setattr(gatherer, "SHORTEST_WAIT", 600)
     with one_run_a_chunk():
         lpsweep.run(job(90), tmp_path / "cut")
     assert content(tmp_path / "cut") == content(tmp_path / "whole")
-    assert len(parts(tmp_path / "cut")) == 2 * (publisher.FEW_PARTS + 1)
+    assert len(parts(tmp_path / "cut")) == 2 * (gatherer.FEW_PARTS + 1)
     assert not (tmp_path / "cut" / "waiting").exists()
 
 
 def test_the_wait_grows_so_that_a_day_leaves_hundreds_of_files():
     now, files = 0.0, 0
     while now < 86_400:
-        now, files = now + publisher.wait_after(now), files + 1
+        now, files = now + gatherer.wait_after(now), files + 1
     assert files < 500
 
 
@@ -57,9 +57,7 @@ def test_what_waited_at_a_kill_is_not_solved_again(quick):
     out = quick.folder / "out"
     process = quick.start(f"{SWEEP} out", gather_for_ever, cost=2, hang=40, **{"raise": "7"})
     waiting = Location.of(out / "waiting")
-    wait_until(
-        lambda: sum(len(publisher._unpacked(each).get("runs", ())) for each in waiting.entries()) == 40
-    )
+    wait_until(lambda: sum(len(gatherer._unpacked(each).get("runs", ())) for each in waiting.entries()) == 40)
     process.kill()
     process.wait()
     assert not parts(out)
@@ -85,7 +83,7 @@ def test_what_waited_at_a_kill_is_not_solved_again(quick):
 
 @one_run_a_chunk()
 def test_a_death_at_any_step_of_gathering_and_replacing_doubles_nothing(tmp_path, monkeypatch):
-    monkeypatch.setattr(publisher, "FEW_PARTS", 0)
+    monkeypatch.setattr(gatherer, "FEW_PARTS", 0)
     start, whole = tmp_path / "start", tmp_path / "whole"
     lpsweep.run(job(2, time_limit=1e-9), start)
     lpsweep.run(job(3), whole)
@@ -107,9 +105,9 @@ def test_a_death_at_any_step_of_gathering_and_replacing_doubles_nothing(tmp_path
 def test_old_rows_stay_while_a_retrys_rows_wait(tmp_path, monkeypatch):
     lpsweep.run(job(time_limit=1e-9), tmp_path)
     with monkeypatch.context() as patch:
-        patch.setattr(publisher, "FEW_PARTS", 0)
-        patch.setattr(publisher, "SHORTEST_WAIT", 600)
-        patch.setattr(publisher.Gatherer, "finish", lambda _: None)  # as if it were killed there
+        patch.setattr(gatherer, "FEW_PARTS", 0)
+        patch.setattr(gatherer, "SHORTEST_WAIT", 600)
+        patch.setattr(gatherer.Gatherer, "finish", lambda _: None)  # as if it were killed there
         lpsweep.run(job(4), tmp_path, retry_failed=True)
     late = "SELECT count(*), count(*) FILTER (stop_reason = 'time_limit') FROM runs"
     assert sql(tmp_path, late) == [(6, 6)]
@@ -121,9 +119,9 @@ def test_old_rows_stay_while_a_retrys_rows_wait(tmp_path, monkeypatch):
 
 def test_an_entry_with_any_bit_flipped_is_read_right_or_not_at_all(monkeypatch):
     rows = {"runs": pa.table({"run_id": ["a"]})}
-    whole = publisher._packed(rows)
+    whole = gatherer._packed(rows)
     monkeypatch.setattr(Location, "read_bytes", lambda _: changed)
     for bit in range(8 * len(whole)):
         changed = bytearray(whole)
         changed[bit // 8] ^= 1 << bit % 8
-        assert publisher._unpacked(Location("entry")) in (rows, {})
+        assert gatherer._unpacked(Location("entry")) in (rows, {})

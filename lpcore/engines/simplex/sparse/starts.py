@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from lpcore.core.arrays import Floats, Ints, Mask, signed
+from lpcore.core.arrays import Floats, Ints, Mask, by_row, signed
 from lpcore.core.problem import Problem
 from lpcore.jit import kernel
 from lpcore.jit.references import nested_reference
@@ -61,19 +61,12 @@ def form_of(problem: Problem) -> ComputationalForm:
     lower = by_variable(problem.lower, problem.row_lower) / unit
     upper = by_variable(problem.upper, problem.row_upper) / unit
     cost = by_variable(problem.sign * problem.c, np.zeros(m)) * unit
-    smallest = _smallest_in_rows(A)
+    smallest = by_row(np.minimum, A.data, A.indptr, 1.0)
     largest_share = np.zeros(n)
     np.maximum.at(largest_share, A.indices, np.abs(A.data) / np.repeat(smallest, np.diff(A.indptr)))
     allowed = SPARSE_ROW_SHARE * by_variable(1 / np.maximum(largest_share, 1.0), smallest, 1.0) / unit
     tolerance = np.minimum(allowed, SPARSE_PRIMAL_TOLERANCE * typical_size(np.append(lower, upper)))
     return ComputationalForm(matrix, unit, lower, upper, cost, tolerance)
-
-
-def _smallest_in_rows(A: sparse.csr_array) -> Floats:
-    smallest, filled = np.ones(A.shape[0]), np.flatnonzero(np.diff(A.indptr))
-    if len(filled):
-        smallest[filled] = np.minimum.reduceat(np.abs(A.data), A.indptr[filled])
-    return smallest
 
 
 def start_at(
@@ -143,7 +136,8 @@ def _laid_out(
     line = np.zeros(n + m + 1, np.int64)
     line[rows.variable] = -1 - np.arange(len(rows.variable))
     line[columns.variable] = np.arange(len(columns.variable))
-    least_bound = np.append(np.ones(n), _smallest_in_rows(problem.A)) / form.unit[: n + m]
+    smallest = by_row(np.minimum, problem.A.data, problem.A.indptr, 1.0)
+    least_bound = np.append(np.ones(n), smallest) / form.unit[: n + m]
     basis = new_basis(form, rows, columns, m)
     z, duals = np.zeros(len(form.unit)), np.zeros(m + 1)
     is_long = np.diff(form.matrix.start[: n + m + 1]) >= max(_LONG_COLUMN, _LONG_SHARE * m)
