@@ -3,10 +3,9 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from math import inf
 from typing import TYPE_CHECKING, Any
 
-from lpcore.api.solving import TIME_LIMIT, single_setting
+from lpcore.api.solving import seconds_of, single_setting
 from lpcore.core.errors import InputError
 from lpcore.core.request import Request
 from lpcore.formats import read
@@ -135,6 +134,6 @@ def solve_scenarios(
     if formulas is not None:
         problem = with_formulas(problem, formulas, scenarios)
     kept.check([problem])
-    seconds = inf if time_limit in (None, inf) else TIME_LIMIT.check(time_limit)
+    seconds = seconds_of(time_limit)
     request = Request(single_setting(chosen, problem, chosen.validate(options)), seconds)
     return solve_table(problem, read_table(scenarios, problem), chosen, request, kept, workers)

@@ -151,9 +151,8 @@ def _checked(table: ScenarioTable, feed: Feed) -> tuple[pa.Table, Iterable[list[
         cells += len(block.cells.value) * table.has_patterns
         if cells <= _HELD_CELLS:
             held.append(block)
-    return pa.Table.from_batches(columns), [held] if cells <= _HELD_CELLS else _in_rounds(
-        table.blocks_again()
-    )
+    rounds = [held] if cells <= _HELD_CELLS else _in_rounds(table.blocks_again())
+    return pa.Table.from_batches(columns), rounds
 
 
 def _in_rounds(blocks: Iterator[Scenarios]) -> Iterator[list[Scenarios]]:

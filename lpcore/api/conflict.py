@@ -176,9 +176,8 @@ class _System:
             norms, sparse.vstack([G.T, sparse.csr_array(h[None, sides])]), row_lower=b, row_upper=b
         )
         single = batch_of(rays)
-        claims = certify_with_basis(single, deadline.request(single, _SHARE_FOR_A_SPARSE_RAY))[
-            0
-        ].answers.claims
+        checked, _ = certify_with_basis(single, deadline.request(single, _SHARE_FOR_A_SPARSE_RAY))
+        claims = checked.answers.claims
         if claims.offered[0] & POINT:
             members[owners[claims.x[0] > 0]] = True
         return members

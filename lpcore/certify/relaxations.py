@@ -47,10 +47,8 @@ def _near_scenarios(batch: Batch) -> Batch | None:
     if len(members := np.unique(edits.members[(sizes >= LEAST_FAR_LIMIT) & (sizes < np.inf)])):
         whole = batch.take(members).models
         own = _near_models(whole)
-        edits, is_changed = (
-            edits.replaced(members, Edits.between(shared.models, own)),
-            is_changed or own is not whole,
-        )
+        edits = edits.replaced(members, Edits.between(shared.models, own))
+        is_changed = is_changed or own is not whole
     return replace(shared, size=batch.size, edits=edits) if is_changed else None
 
 

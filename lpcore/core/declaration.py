@@ -61,6 +61,11 @@ class Parameter:
         return next(own, self.default)
 
     @property
+    def other_defaults(self) -> str:
+        """The end of a help text: "; 5 for coded", or nothing."""
+        return "".join(f"; {value} for {variant}" for variant, value in self.variant_defaults)
+
+    @property
     def allowed(self) -> str:
         if self.kind is bool:
             return "true or false"

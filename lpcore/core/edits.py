@@ -141,11 +141,8 @@ def _move_to(edits: Edits, k: int, numbers: Floats, unedited: Floats, applied: I
 @kernel
 def mark_crossed(cursor: Cursor, crossed: Mask) -> None:
     """Mark the members in which an edit leaves a lower limit above its upper one."""
-    edits, numbers, limits = (
-        cursor.edits,
-        cursor.numbers,
-        cursor.models.c.shape[1] + len(cursor.models.indptr) - 1,
-    )
+    edits, numbers = cursor.edits, cursor.numbers
+    limits = cursor.models.c.shape[1] + len(cursor.models.indptr) - 1
     for k in range(len(crossed)):
         _move_to(edits, k, numbers, cursor.unedited, cursor.applied)
         is_crossed = False

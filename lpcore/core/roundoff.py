@@ -103,12 +103,8 @@ def find_round_off(cursor: Cursor, largest_factor: Floats, found: RoundOff) -> N
             _note(found, k, n + m + j, model.upper[j], share)
             _note(found, k, 2 * (n + m) + j, model.c[j], share * largest_cost)
         for i in range(m):
-            low, high, first, last = (
-                model.row_lower[i],
-                model.row_upper[i],
-                model.indptr[i],
-                model.indptr[i + 1],
-            )
+            low, high = model.row_lower[i], model.row_upper[i]
+            first, last = model.indptr[i], model.indptr[i + 1]
             entry = _largest(model.values[first:last])
             has_side = 0.0 < abs(low) < NO_LIMIT or 0.0 < abs(high) < NO_LIMIT
             least = share * (entry if entry >= share or (entry and has_side) else 1.0)

@@ -22,6 +22,12 @@ def fits_tableau(rows: int, columns: int) -> bool:
     return rows * columns <= TABLEAU_ENTRIES
 
 
+def beyond_tableau(method: str, rows: int, columns: int, other: str) -> str:
+    """Why a method skips a problem that does not fit its tableau, and which `other` takes it."""
+    most = f"at most {TABLEAU_ENTRIES:,} entries"
+    return f"{method} keeps a dense tableau of {most}, not {rows}×{columns}; use {other}"
+
+
 def suits_textbook_simplex(rows: int, columns: int, dense: bool) -> bool:
     """Whether it is quicker than HiGHS from a given point."""
     return rows * columns <= (TABLEAU_ENTRIES if dense else SPARSE_TABLEAU_ENTRIES)

@@ -8,9 +8,8 @@ import numpy as np
 from .arrays import Floats, Ints, Mask, ranges
 
 COMMON_COLUMNS = ("member", "iteration", "phase", "objective", "step", "violation")
-CLOCK = (
-    "clock:seconds"  # from the run's start to the iterate. No keyword, and so no user's column, is so named
-)
+# From the run's start to the iterate. It is no keyword, so no user's column has this name.
+CLOCK = "clock:seconds"
 
 
 @dataclass(frozen=True)

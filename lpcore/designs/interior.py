@@ -56,10 +56,8 @@ def _find(batch: Batch, time_limit: float) -> tuple[Interior, bool]:
     n = batch.columns
     models = batch.models._replace(c=np.zeros((1, n)), sign=1.0, constant=0.0)
     checked = certify(Batch(models, batch.size), Request(time_limit=time_limit), routes.solve)
-    first, feasible = (
-        checked.answers.claims,
-        np.isin(checked.findings.status, (Verdict.OPTIMAL, Verdict.FEASIBLE)),
-    )
+    first = checked.answers.claims
+    feasible = np.isin(checked.findings.status, (Verdict.OPTIMAL, Verdict.FEASIBLE))
     offered = np.where(feasible, POINT, first.offered & DUAL_RAY).astype(np.uint8)
     stop = first.stop.copy()
     stop[(offered == 0) & (stop == Stop.CONVERGED)] = Stop.STALLED

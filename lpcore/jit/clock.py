@@ -92,10 +92,8 @@ type_callable(processor_now)(lambda context: lambda: types.float64)
 def _read_counter(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     int64, double = ir.IntType(64), ir.DoubleType()
     if _IS_PUBLIC:
-        kind, slot = (
-            ir.FunctionType(ir.IntType(32), [int64.as_pointer()]),
-            cgutils.alloca_once(builder, int64),
-        )
+        kind = ir.FunctionType(ir.IntType(32), [int64.as_pointer()])
+        slot = cgutils.alloca_once(builder, int64)
         builder.call(cgutils.get_or_insert_function(builder.module, kind, _COUNTER), [slot])
         nanoseconds = builder.load(slot)
     else:

@@ -17,26 +17,23 @@ from typing import Any
 
 from lpcore.core.errors import InputWarning
 
-from .snapshot import Snapshot, Value, digest_of, is_own_name, nested
-from .source import PluginSource
+from .snapshot import Snapshot, Value, is_own_name, nested
+from .source import PluginSource, digest_of
 
 
 def source_now(name: str, function: Any, text: PluginSource | None) -> PluginSource:
     """A method's source. Its `text`, if it has one, lacks only the user's modules in other folders."""
     if text is None:
         known, snapshot = len(sys.modules), Snapshot(name, function)
-        return _listed(
-            snapshot if len(sys.modules) == known else Snapshot(name, function)
-        )  # imports add to packages
+        has_imported = len(sys.modules) != known  # which adds to the packages that it saw
+        return _listed(Snapshot(name, function) if has_imported else snapshot)
     modules = []
     for module in filter(is_own_name, text.elsewhere):
         with suppress(Exception):  # it may be a name in a module
             modules.append(import_module(module))
-    return (
-        replace(text, digest=digest_of(text.digest + _listed(Snapshot(name, modules)).digest))
-        if modules
-        else text
-    )
+    if not modules:
+        return text
+    return replace(text, digest=digest_of(text.digest + _listed(Snapshot(name, modules)).digest))
 
 
 def _listed(snapshot: Snapshot) -> PluginSource:

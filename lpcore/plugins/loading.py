@@ -146,10 +146,8 @@ def _declared_in(file: Path) -> dict[str, Plugin]:
 def _described(error: BaseException, source: PluginSource, file: Path) -> str:
     """The error as a message, with the last line of the user's own that was reached."""
     own = {os.path.join(source.folder, name): file.parent / name for name in source.files}
-    lines, text = (
-        [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)],
-        str(error),
-    )
+    lines = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
+    text = str(error)
     if isinstance(error, SyntaxError):
         lines, text = [*lines, (error.filename or "", error.lineno)], error.msg
     place = next((f"{own[name]}, line {line}" for name, line in reversed(lines) if name in own), file)

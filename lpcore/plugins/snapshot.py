@@ -6,7 +6,6 @@ A definition is a function, class or module of the user's own. A library's count
 
 import builtins
 import dis
-import hashlib
 import io
 import os
 import re
@@ -26,7 +25,7 @@ from typing import Any
 
 from cloudpickle import Pickler
 
-from .source import LOADED, is_installed
+from .source import LOADED, digest_of, is_installed
 
 PROCESS = uuid.uuid4().hex
 _PLAIN = (type(None), bool, int, float, complex, str)
@@ -35,11 +34,6 @@ _BOOKKEEPING = ("_abc_impl", "_has_canonical_format", "_has_sorted_indices")  # 
 _READS_VARIABLE = re.compile(r"LOAD_\w*(GLOBALS?|NAME|DEREF)")
 _HEAP_TYPE = 1 << 9  # the flag of a class that is not written in C
 _LONGEST = 200  # characters of a value that is written out; a longer one is hashed
-
-
-def digest_of(content: str | bytes) -> str:
-    encoded = content.encode(errors="backslashreplace") if isinstance(content, str) else content
-    return hashlib.blake2b(encoded, digest_size=16).hexdigest()
 
 
 @dataclass

@@ -30,6 +30,11 @@ class PluginSource:
     elsewhere: tuple[str, ...] = ()  # the modules that the texts import from other folders
 
 
+def digest_of(content: str | bytes) -> str:
+    encoded = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+    return hashlib.blake2b(encoded, digest_size=16).hexdigest()
+
+
 def file_source(file: Path, package: str = "") -> PluginSource:
     """The file, and the user's modules that it imports: those under its folder, or those of its package."""
     folder = file.parents[len(package.split(".")) if package else 0]
@@ -50,7 +55,7 @@ def file_source(file: Path, package: str = "") -> PluginSource:
     tops = {name.removesuffix(".py").partition("/")[0] for name in files}
     elsewhere = sorted(".".join(parts) for parts in imported if parts[0] not in tops)
     first, *others = files.items()  # the hash stays the same when the first is renamed or moved
-    digest = hashlib.blake2b(json.dumps([first[1], sorted(others)]).encode(), digest_size=16).hexdigest()
+    digest = digest_of(json.dumps([first[1], sorted(others)]))
     return PluginSource(files, digest, str(folder), package, tuple(elsewhere))
 
 

@@ -159,12 +159,8 @@ def _without_repeats(batch: Batch) -> tuple[Batch, Ints | None]:
 
 
 def _outcomes(checked: Checked, warning: str | None = None) -> Outcomes:
-    batch, claims, findings, messages = (
-        checked.batch,
-        checked.answers.claims,
-        checked.findings,
-        checked.answers.messages,
-    )
+    batch, findings = checked.batch, checked.findings
+    claims, messages = checked.answers.claims, checked.answers.messages
     infeasible = findings.status == Verdict.INFEASIBLE
     findings.objective[infeasible] = findings.violation[infeasible] = np.nan
     for k in np.flatnonzero(findings.status == Verdict.FAILED).tolist():

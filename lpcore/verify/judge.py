@@ -42,10 +42,8 @@ def judge_by_reference(
 ) -> Findings:
     """Judge points that prove nothing by what was proven for the same problems."""
     bound = np.where(reference.status == Verdict.OPTIMAL, reference.bound, np.nan)
-    findings, feasible = (
-        own._replace(status=own.status.copy(), bound=bound, conflict=reference.conflict),
-        own.status == Verdict.FEASIBLE,
-    )
+    findings = own._replace(status=own.status.copy(), bound=bound, conflict=reference.conflict)
+    feasible = own.status == Verdict.FEASIBLE
     _meet_bounds(batch.models, x, tolerance, findings)
     findings.status[feasible & (reference.status == Verdict.UNBOUNDED)] = Verdict.UNBOUNDED
     findings.status[reference.status == Verdict.INFEASIBLE] = Verdict.INFEASIBLE

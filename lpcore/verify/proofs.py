@@ -139,10 +139,8 @@ def conflict(model: Model, ray: Floats, work: Floats) -> tuple[bool, float]:
         if ray[i] != 0.0:
             side = abs(_pointed_at(ray[i], model.row_lower[i], model.row_upper[i]))
             largest = size_range(model.values, model.indptr[i], model.indptr[i + 1])[1]
-            explained, longest = (
-                explained + abs(ray[i]) * rounding_allowance(side, LARGEST_RESIDUE),
-                max(longest, abs(ray[i]) * largest),
-            )
+            explained += abs(ray[i]) * rounding_allowance(side, LARGEST_RESIDUE)
+            longest = max(longest, abs(ray[i]) * largest)
             terms = side + activity(model, i, limits)[1]
             reach, weighed = reach + terms / largest, weighed + abs(ray[i]) * terms
             for entry in range(model.indptr[i], model.indptr[i + 1]):

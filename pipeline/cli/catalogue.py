@@ -31,9 +31,8 @@ def methods(
             print(f"  its trace adds: {', '.join(method.trace_columns)}")
         for parameter in method.parameters.values():
             default = "" if parameter.default is None else f"; default {parameter.default}"
-            default += "".join(f"; {value} for {variant}" for variant, value in parameter.variant_defaults)
             is_switch = parameter.kind is bool and not parameter.default
-            values = "" if is_switch else f" ({parameter.allowed}{default})"
+            values = "" if is_switch else f" ({parameter.allowed}{default}{parameter.other_defaults})"
             print(printable(f"  {flag_of(parameter.name):<17} {(parameter.help + values).lstrip()}"))
         print()
 

@@ -13,7 +13,7 @@ import typer
 from lpcore.methods import built_in_methods
 from lpcore.plugins import find_method
 
-from .terminal import leave, say
+from .terminal import leave, say, start_bar
 
 _FILES = {
     "model.lp": "max: 5x + 4y; wood: 6x + 4y <= 24; time: x + 2y <= 6;",
@@ -109,21 +109,12 @@ class _CompileBar:
         self._bar: Any = None
 
     def show(self, names: Sequence[str], done: float) -> None:
-        from rich import progress
-        from rich.console import Console
+        from rich.progress import BarColumn, TextColumn, TimeElapsedColumn
 
         if names and not self._bar:
-            columns = progress.BarColumn(20), "{task.percentage:.0f}%", progress.TimeElapsedColumn()
-            self._bar = progress.Progress(
-                "Compiling, only this once",
-                *columns,
-                progress.TextColumn("{task.description}", markup=False),
-                console=Console(stderr=True),
-                transient=True,
-                refresh_per_second=4,
-            )
-            self._bar.add_task("", total=1.0)
-            self._bar.start()
+            share = BarColumn(20), "{task.percentage:.0f}%", TimeElapsedColumn()
+            kernels = TextColumn("{task.description}", markup=False)
+            self._bar = start_bar(["Compiling, only this once", *share, kernels], 0, 1)
         if names:
             self._bar.update(
                 self._bar.task_ids[0], completed=done, description=", ".join(dict.fromkeys(names))

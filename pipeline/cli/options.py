@@ -103,8 +103,7 @@ def _method_options() -> list[inspect.Parameter]:
         defaults = {parameter.default for parameter in by_method.values()}
         has_default = len(defaults) == 1 and first.default is not None and first.kind is not bool
         default = f"; default {first.default}" if has_default else ""
-        default += "".join(f"; {value} for {variant}" for variant, value in first.variant_defaults)
-        help = f"{first.help} [{where}{default}]"
+        help = f"{first.help} [{where}{default}{first.other_defaults}]"
         is_flag = first.kind is bool
         options.append(option(name, bool, help) if is_flag else option(name, list[str], help, "VALUE"))
     return options
@@ -194,3 +193,8 @@ def _values(flag: str, args: list[str]) -> list[str]:
         part for word in args for part in (word.split("=", 1) if word.startswith(f"{flag}=") else [word])
     ]
     return [value for word, value in pairwise(words) if word == flag]
+
+
+def require_one_reader(iterates: bool, as_json: bool) -> None:
+    if iterates and as_json:
+        raise InputError("--iterates is for a person and --json for a program; give one of them")

@@ -23,7 +23,7 @@ from lpcore.core.errors import InputError
 from lpcore.core.wording import printable
 from lpcore.methods import built_in_methods
 
-from .options import Iterates, Plot, Plugins
+from .options import Iterates, Plot, Plugins, require_one_reader
 from .terminal import RunCounter, cell, interruptible, print_table, say
 
 if TYPE_CHECKING:
@@ -173,8 +173,7 @@ def show(
     from ..analysis.database import analyse
     from ..analysis.run import StoredRun
 
-    if iterates and as_json:
-        raise InputError("--iterates is for a person and --json for a program; give one of them")
+    require_one_reader(iterates, as_json)
     load_files(plugin or ())
     needs_path = iterates or plot is not None
     run = interruptible(analyse, folder, partial(StoredRun.find, prefix=run_id, with_iterates=needs_path))

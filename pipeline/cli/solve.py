@@ -2,7 +2,7 @@
 
 import json
 from functools import partial
-from math import inf, isfinite
+from math import isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,7 +11,7 @@ import typer
 from lpcore.core.declaration import Method, Params
 from lpcore.core.errors import InputError
 
-from .options import TIME_LIMIT_HELP, Iterates, Plot, Plugins, Relax, with_method_options
+from .options import TIME_LIMIT_HELP, Iterates, Plot, Plugins, Relax, require_one_reader, with_method_options
 from .terminal import interruptible, say
 
 if TYPE_CHECKING:
@@ -39,19 +39,18 @@ def solve(
 ) -> None:
     """Solve one problem, and check the answer."""
     from lpcore.api.interpreting import interpreted_if_small
-    from lpcore.api.solving import TIME_LIMIT, run_single, single_result
+    from lpcore.api.solving import run_single, seconds_of, single_result
     from lpcore.core.request import Request
     from lpcore.formats import read_file
 
     from ..job.grid import grid
     from .answer import explain, print_answer, print_as_read, print_ranging
 
-    if iterates and as_json:
-        raise InputError("--iterates is for a person and --json for a program; give one of them")
+    require_one_reader(iterates, as_json)
     (chosen, params), *others = grid(method, options)
     if others:
         raise InputError(f"these options stand for {1 + len(others):,} runs; use lpsweep sweep")
-    seconds = TIME_LIMIT.check(time_limit) or inf
+    seconds = seconds_of(time_limit)
     problem, is_textbook = read_file(file, relax)
     if ranging and problem.factors is not None:
         raise InputError(f"{file}: has a product objective, and --ranging needs a linear one")

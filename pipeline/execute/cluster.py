@@ -277,10 +277,8 @@ class Workers:
                 f"the cluster has had no workers for {seconds:g} s; start some, or raise --wait-for-workers"
             )
         address, worker = min(self.by_address.items())
-        used, limit = (
-            format_bytes(worker["metrics"].get("memory", 0)),
-            format_bytes(worker["memory_limit"] or 0),
-        )
+        used = format_bytes(worker["metrics"].get("memory", 0))
+        limit = format_bytes(worker["memory_limit"] or 0)
         return (
             f"every worker has been paused for lack of memory for {seconds:g} s ({address} uses {used} of "
             f"its limit of {limit}); restart them with a higher --memory-limit, or with fewer threads"

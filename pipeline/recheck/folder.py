@@ -13,7 +13,7 @@ import pyarrow as pa
 from ..analysis.contents import IDENTIFYING
 from ..analysis.database import Database, doubled_runs
 from ..analysis.problems import StoredProblems
-from ..analysis.sql import literal
+from ..analysis.sql import literal, scalar
 from ..job.keep import Keep
 from ..store.folder import Folder
 from .checks import Rules
@@ -73,21 +73,17 @@ class Tally:
 
 def recheck(folder: Folder, database: Database, sample: int | None, show: Callable[[Tally], None]) -> Tally:
     """Check the current runs, or the `sample` with the lowest ids: a fair sample, since ids are hashes."""
-    [(stored,)] = database.sql("SELECT count(*) FROM runs").fetchall()
+    stored = scalar(database, "SELECT count(*) FROM runs")
     [(current, width)] = database.sql('SELECT count(*), max(rows + "columns") FROM current_runs').fetchall()
     tally, chosen = Tally(stored, current, min(current, sample or current)), "true"
     if tally.chosen < current:
         lowest = f"SELECT run_id FROM current_runs ORDER BY run_id LIMIT {tally.chosen}"
-        [(last,)] = database.sql(f"SELECT max(run_id) FROM ({lowest})").fetchall()
+        last = scalar(database, f"SELECT max(run_id) FROM ({lowest})")
         chosen = f"run_id <= {literal(last)}"
     columns = ", ".join(("run_id", "method", "params", *IDENTIFYING, *_FIGURES, *_VECTORS))
     tally.doubled = _doubled(database) if doubled_runs(database, folder) else []
-    stored_tables = folder.files()
-    joins = " ".join(
-        f"LEFT JOIN ({rows}) USING (run_id)" for table, rows in _BY_RUN.items() if table in stored_tables
-    )
-    others = ", ".join(table if table in stored_tables else f"NULL AS {table}" for table in _BY_RUN)
-    runs = database.sql(f"SELECT {columns}, {others} FROM current_runs {joins} WHERE {chosen}")
+    joins = " ".join(f"LEFT JOIN ({rows}) USING (run_id)" for rows in _BY_RUN.values())
+    runs = database.sql(f"SELECT {columns}, {', '.join(_BY_RUN)} FROM current_runs {joins} WHERE {chosen}")
     checker = _RunChecker(folder, tally)
     for block in runs.to_arrow_reader(int(np.clip(_BLOCK_NUMBERS // (width or 1), 1, _BLOCK_RUNS))):
         for _ in checker.steps(block):

@@ -113,9 +113,8 @@ class CsvSource:
         width, rows = len(self.header), []
         named = max(n for n, name in enumerate(self.header, 1) if name.strip())
         for line, cells in self._rows(chunk, first_line):
-            if cells == ["```"] or (
-                len(cells) == 1 < width and re.match(r"#\D", cells[0])
-            ):  # a README's fence, or a comment
+            is_comment = len(cells) == 1 < width and re.match(r"#\D", cells[0])
+            if is_comment or cells == ["```"]:  # the fence of a README's example
                 cells = []
             if len(cells) > width:  # a long table's change may hold an unquoted comma too
                 cells = self._headers.rejoined(cells, self.delimiter)

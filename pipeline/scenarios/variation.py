@@ -30,15 +30,6 @@ _CHECKED = 1 << 16  # scenarios at a time
 SAMPLE = "sample="
 
 
-class GridAxis(NamedTuple):
-    """A target that is varied on a grid. `values` are those of its first match."""
-
-    target: str
-    headers: list[str]
-    values: list[float]
-    each: bool
-
-
 class _Target(NamedTuple):
     name: str
     formula: VaryValues
@@ -48,11 +39,9 @@ class _Target(NamedTuple):
     @property
     def size(self) -> int:
         """How many points it has on the grid."""
-        return (
-            1
-            if self.formula.is_random
-            else len(self.formula.levels) * (len(self.base) if self.formula.is_each else 1)
-        )
+        if self.formula.is_random:
+            return 1
+        return len(self.formula.levels) * (len(self.base) if self.formula.is_each else 1)
 
 
 class Variation:
@@ -85,18 +74,6 @@ class Variation:
     def is_numbered(self) -> bool:
         """Whether a label is only a sample's number."""
         return bool(self._samples) and self._points == 1
-
-    def axes(self) -> list[GridAxis]:
-        return [
-            GridAxis(
-                name,
-                [self.headers[n] for n in numbers],
-                formula.values(base[:1], formula.levels).tolist(),
-                formula.is_each,
-            )
-            for name, formula, numbers, base in self._targets
-            if not formula.is_random
-        ]
 
     def read(self, start: int, stop: int) -> Scenarios:
         return self.take(np.arange(start, stop))

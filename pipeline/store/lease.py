@@ -1,7 +1,6 @@
 """The lock of a results folder on S3, or on a disk without locks: a lease that its holder keeps renewing."""
 
 import logging
-import os
 import threading
 import time
 import uuid
@@ -47,9 +46,7 @@ class Lease:
         self._renewer.join()
         with suppress(OSError):
             if self._holds():
-                os.remove(self._file.path) if self._root.is_local else self._root.bucket.delete(
-                    self._file.key
-                )
+                self._file.delete()
 
     def _wait_out_holder(self) -> ObjectVersion:
         """Wait until the lease proves free or dead, and return the version to write over."""

@@ -59,8 +59,7 @@ def outline_of(model: Any) -> Outline:
                 )
         else:
             cause = "the model rewards flux in both directions at once, so the bounds must be set in cobrapy"
-            headers = (f"{kind}:{outline.variables[column]}" for kind in ("lower", "upper", "fix"))
-            outline.parameters.refused |= dict.fromkeys(headers, cause)
+            outline.refuse_bounds(outline.variables[column], cause)
         added = outline.add_variable(auxiliary_name("variable", count), *reverse)
         links.append((auxiliary_name("row", count), forward[0], {column: 1.0, added: 1.0}, forward[1]))
         for number, value in excess[column].items():

@@ -197,8 +197,7 @@ class _Reader:
             variable = self._variables[column]
             parts.append(times(coefficient, self._fixed_value(variable)))
             cause = f"{self._owner.name} is linear only at its fixed value; make it a mutable Param"
-            headers = (f"{kind}:{variable.name}" for kind in ("lower", "upper", "fix"))
-            self._outline.parameters.refused |= dict.fromkeys(headers, cause)
+            self._outline.refuse_bounds(variable.name, cause)
         return total(parts)
 
     @staticmethod

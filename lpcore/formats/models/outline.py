@@ -72,6 +72,10 @@ class Outline:
             "that constant has been moved there, not as the side that the model writes"
         )
 
+    def refuse_bounds(self, variable: str, cause: str) -> None:
+        """Record why no scenario may change a variable's bounds."""
+        self.parameters.refused |= {f"{kind}:{variable}": cause for kind in ("lower", "upper", "fix")}
+
     def problem(self, relax: bool, may_lack_values: bool) -> Problem:
         """The problem at the parameters' present values."""
         self._check(relax)

@@ -50,7 +50,7 @@ def near_dual_bound(
 def dual_ray_miss(model: Model, form: StandardForm, y: Floats, work: Floats) -> float:
     """The largest share of its terms by which a sum misses zero, as y combines the rows and bounds.
 
-    It is infinite unless they nearly multiply_dense into 0 ≥ something positive.
+    It is infinite unless they nearly combine into 0 ≥ something positive.
     """
     gain, terms = _trim_multipliers(model, form, 0.0, y, work)
     d, sizes, miss = work[0], work[1], ROUND_OFF

@@ -27,7 +27,7 @@ from lpcore.core.model import Model
 from lpcore.core.problem import Problem
 from lpcore.core.randomness import Stream, new_stream, reseed, uniform
 from lpcore.core.request import Request
-from lpcore.core.sizes import TABLEAU_ENTRIES, fits_tableau, suits_textbook_simplex
+from lpcore.core.sizes import beyond_tableau, fits_tableau, suits_textbook_simplex
 from lpcore.engines.harness.drivers import each_member, one_by_one
 from lpcore.engines.harness.recorder import OWN, Recorder, annotate, record
 from lpcore.engines.simplex.shared import OPTIMAL, UNBOUNDED, UNDECIDED, Limits, int64
@@ -89,10 +89,7 @@ def solve(batch: Batch, request: Request) -> Answers:
     if not (suits_textbook_simplex(m, n, batch.models.dense) or (published and fits_tableau(m, n))):
         if not published:
             return one_by_one(batch, lambda single: _solve_large(single, request, named))
-        reason = (
-            f"published keeps a dense tableau of at most {TABLEAU_ENTRIES:,} entries, not {m}×{n}; use safe"
-        )
-        return Answers.without_result(batch, Stop.NOT_APPLICABLE, reason)
+        return Answers.without_result(batch, Stop.NOT_APPLICABLE, beyond_tableau("published", m, n, "safe"))
 
     answers = _solve_each(batch, request, _arguments(batch, request, named))
     if published:

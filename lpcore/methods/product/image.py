@@ -100,21 +100,15 @@ def _normal_between(image: Image, a: int, b: int) -> tuple[float, float]:
     wa, wb, ga, gb = image.normals[a], image.normals[b], image.slopes[a], image.slopes[b]
     if image.has_ray[a] or image.has_ray[b]:
         # An open end of the polygon lies between them if a ray rises for the neighbour that did not find it.
-        rise_a, rise_b = (
-            _sum(wb[0] * ga[0], wb[1] * ga[1], SLOPE_NOISE),
-            _sum(wa[0] * gb[0], wa[1] * gb[1], SLOPE_NOISE),
-        )
+        rise_a = _sum(wb[0] * ga[0], wb[1] * ga[1], SLOPE_NOISE)
+        rise_b = _sum(wa[0] * gb[0], wa[1] * gb[1], SLOPE_NOISE)
         if (image.has_ray[a] and rise_a <= 0.0) or (image.has_ray[b] and rise_b <= 0.0):
             return 0.0, 0.0
         return (ga[1], -ga[0]) if image.has_ray[a] else (-gb[1], gb[0])
 
     p, q = image.points[a], image.points[b]
-    du, dv, u_noise, v_noise = (
-        q[0] - p[0],
-        q[1] - p[1],
-        FACTOR_NOISE * max(p[2], q[2]),
-        FACTOR_NOISE * max(p[3], q[3]),
-    )
+    du, dv = q[0] - p[0], q[1] - p[1]
+    u_noise, v_noise = FACTOR_NOISE * max(p[2], q[2]), FACTOR_NOISE * max(p[3], q[3])
     above_a, above_b = wa[0] * du + wa[1] * dv, -wb[0] * du - wb[1] * dv
     turn = _sum(wa[0] * wb[1], -wa[1] * wb[0], FACTOR_NOISE)
     if (

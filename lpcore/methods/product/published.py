@@ -18,7 +18,7 @@ from lpcore.core.declaration import Params, Worksheet
 from lpcore.core.model import Model, Models, member
 from lpcore.core.problem import Problem
 from lpcore.core.request import Request
-from lpcore.core.sizes import TABLEAU_ENTRIES, fits_tableau
+from lpcore.core.sizes import beyond_tableau, fits_tableau
 from lpcore.engines.harness.drivers import each_member
 from lpcore.engines.harness.recorder import Recorder, annotate, record
 from lpcore.engines.simplex.shared import INFEASIBLE, OPTIMAL, STOPS, UNBOUNDED, UNDECIDED, Limits
@@ -66,10 +66,7 @@ class _Work(NamedTuple):
 def solve_published(batch: Batch, factors: Floats, request: Request) -> Answers:
     m, n = batch.rows, batch.columns
     if not fits_tableau(m + 1, n):
-        reason = (
-            f"published keeps a dense tableau of at most {TABLEAU_ENTRIES:,} entries, not {m}×{n}; use safe"
-        )
-        return Answers.without_result(batch, Stop.NOT_APPLICABLE, reason)
+        return Answers.without_result(batch, Stop.NOT_APPLICABLE, beyond_tableau("published", m, n, "safe"))
     pivots = request.iteration_limit(100 + 50 * (m + n))
     work = _Work(with_spare_row(batch.models), factors, new_tableau(m + 1, n), pivots, np.empty(n))
     answers = _solve_each(batch, request, work)
@@ -236,11 +233,9 @@ def _reduced_cost(t: Tableau, objective: int, column: int) -> float:
 @kernel
 def _ratio_test(t: Tableau, column: int, direction: float) -> tuple[int, float]:
     """The paper's: the least ratio, which is negative for a variable that is already past its bound."""
-    entering = t.nonbasic[column]
-    row, least = (
-        -1,
-        (t.upper[entering] - t.value[entering] if direction > 0.0 else t.value[entering] - t.lower[entering]),
-    )
+    entering, row = t.nonbasic[column], -1
+    value = t.value[entering]
+    least = t.upper[entering] - value if direction > 0.0 else value - t.lower[entering]
     for i in range(len(t.basic)):
         v, rate = t.basic[i], direction * t.T[i, column]
         if abs(rate) * t.unit[entering] > ZERO_RATE * t.unit[v]:

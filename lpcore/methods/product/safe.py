@@ -69,14 +69,10 @@ def _new_image(batch: Batch) -> Image:
 def _on_tableau(batch: Batch, factors: Floats, request: Request) -> Answers:
     m, image = batch.rows, _new_image(batch)
     proofs: dict[int, Floats] = {}
-    t, lines = (
-        new_tableau(m, batch.columns),
-        np.empty((len(image.normals) + _PROOF_ENTRIES // (m + 2), m + 2)),
-    )
-    allowance, silent = (
-        Limits(10 * pivot_allowance(m, batch.columns), request.time_limit),
-        new_recorder(Request(), 0, 0),
-    )
+    t = new_tableau(m, batch.columns)
+    lines = np.empty((len(image.normals) + _PROOF_ENTRIES // (m + 2), m + 2))
+    allowance = Limits(10 * pivot_allowance(m, batch.columns), request.time_limit)
+    silent = new_recorder(Request(), 0, 0)
     work = _Probing(
         image, request.iteration_limit(_MOST_PROBES), allowance, silent, lines, np.zeros(batch.size, np.int64)
     )

@@ -162,10 +162,8 @@ def _ratio_test(
             reached = bits(load(ratios, WIDTH * b) <= longest)
             while reached:
                 lane, reached = lowest_bit(reached), reached & reached - 1
-                line, rate = (
-                    signed(updates.place[first + b]) + lane,
-                    updates.entries[WIDTH * (first + b) + lane],
-                )
+                line = signed(updates.place[first + b]) + lane
+                rate = updates.entries[WIDTH * (first + b) + lane]
                 if abs(rate) > abs(entry):
                     best, entry = line, rate
                 if violation > 0.0:

@@ -13,7 +13,7 @@ from lpcore.core.batch import Batch
 from lpcore.core.codes import DUAL_RAY, DUALS, IMPROVING_RAY, POINT, Phase, Stop
 from lpcore.core.model import Model
 from lpcore.core.request import Request
-from lpcore.core.sizes import TABLEAU_ENTRIES, fits_tableau
+from lpcore.core.sizes import beyond_tableau, fits_tableau
 from lpcore.engines.harness.drivers import each_member
 from lpcore.engines.harness.recorder import ENTERING, LEAVING, Recorder, annotate, record
 from lpcore.jit import hot, inline, kernel, now
@@ -76,10 +76,7 @@ def solve_cold(batch: Batch, request: Request) -> Answers:
     """Solve each member from the slack basis, with the pivot rule that the request names."""
     m, n = batch.rows, batch.columns
     if not fits_tableau(m, n):
-        reason = (
-            f"simplex keeps a dense tableau of at most {TABLEAU_ENTRIES:,} entries, not {m}×{n}; use auto"
-        )
-        return Answers.without_result(batch, Stop.NOT_APPLICABLE, reason)
+        return Answers.without_result(batch, Stop.NOT_APPLICABLE, beyond_tableau("simplex", m, n, "auto"))
     pivots = request.iteration_limit(pivot_allowance(m, n))
     work = _ColdArguments(new_tableau(m, n), _RULES[request.params["pivot"]], pivots)
     return _solve_each(batch, request, work)
