@@ -21,6 +21,8 @@ from .warm_loop import warm_loop
 from .workloads import LEAN, labels_of, time_sweep
 
 FIRST = {"battery8760": 15, "expand_costs": 4, "expand_weather": 2, "mga": 6}  # scenarios
+SLOWEST = ("expand_costs", "expand_weather", "mga")  # which are timed once
+REPEATS = 4  # of the others, on both sides. A short study is little more than its set-up, which varies
 LARGE = "pypsa_year"
 _PEER = (
     "import sys; from tests.benchmarks.warm_loop import warm_loop; warm_loop(*sys.argv[1:], ['--restart'])"
@@ -32,8 +34,9 @@ def time_study(folder, study, count, scratch):
     model, table = folder / f"{study['name']}.mps.gz", scratch / "table.parquet"
     wide = pq.read_table(folder / f"{study['name']}.parquet").slice(0, count)
     pq.write_table(wide, table)
-    peer = warm_loop(model, table, study["peer_flags"].split())
-    repeats = 1 if study["name"] in FIRST else 2
+    repeats = 1 if study["name"] in SLOWEST else REPEATS
+    loops = (warm_loop(model, table, study["peer_flags"].split()) for _ in range(repeats))
+    peer = min(loops, key=lambda loop: loop.solving)
     # The base model's solve is no part of either side's time, so HiGHS is spared doing it for each sweep.
     with patch.object(auxiliary, "base_basis", return_value=auxiliary.base_basis(lpcore.read(model), np.inf)):
         lean, whole = (time_sweep(model, wide, labels_of(wide), peer, repeats, **each) for each in (LEAN, {}))
