@@ -162,10 +162,11 @@ def optimise(s: SparseState, model: Model, limits: Limits, recorder: Recorder, x
             outcome = _run_phase(s, is_dual, model, limits, recorder, x)
             if (outcome != OPTIMAL and outcome != UNBOUNDED) or is_pinned:
                 break
+        if is_pinned:  # also at a limit, or the next scenario would find them pinned
+            release(s)
         if outcome != OPTIMAL and outcome != UNBOUNDED and outcome != INFEASIBLE:
             return outcome
         if is_pinned:
-            release(s)
             is_pinned = False
         elif outcome != OPTIMAL and wake(s, s.rows) | wake(s, s.columns):
             continue

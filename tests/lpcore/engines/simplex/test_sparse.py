@@ -11,6 +11,7 @@ import lpcore
 from lpcore import Problem
 from lpcore.certify.warm_starts import solve_sparse, sparse_base
 from lpcore.core.codes import Phase, Stop, Verdict
+from lpcore.core.problem import right_hand_sides
 from lpcore.core.request import Request
 from lpcore.core.scenarios import Change, chained
 from lpcore.engines.simplex.sparse import starts, state
@@ -147,6 +148,18 @@ def transport(size, rng):
     return Problem(costs, A, np.ones(2 * size), relations=["<="] * size + [">="] * size)
 
 
+def expansion(size, rng, shedding=INF):
+    """The capacities of two plants serve every hour."""
+    hours = sparse.eye_array(size)
+    available = sparse.block_diag([-rng.uniform(0.2, 1, (size, 1)) for _ in range(2)])
+    A = sparse.block_array(
+        [[available, sparse.eye_array(2 * size), None], [None, sparse.hstack([hours] * 2), hours]]
+    )
+    c, b = np.r_[30, 10, np.repeat([1, 2, 9], size)], np.r_[np.zeros(2 * size), rng.uniform(1, 2, size)]
+    upper = [INF] * (2 + 2 * size) + [shedding] * size
+    return Problem(c, A, b, relations=["<="] * 2 * size + ["="] * size, upper=upper)
+
+
 def assert_traces_agree(batch):
     summary, full = (answers_to(batch, traces=level) for level in ("summary", "full"))
     costs = np.broadcast_to(batch.models.c, (batch.size, batch.columns))[full.trace.members]
@@ -183,15 +196,24 @@ def test_a_chain_that_leaves_its_start_behind_chooses_its_remote_lines_again(mon
 
 @pytest.mark.parametrize("shedding", [0, INF])
 def test_pinned_capacities_are_released(shedding):
-    """Two plants serve 100 hours. With no shedding, the pinned capacities cannot meet a higher demand."""
-    rng, hours = np.random.default_rng(0), sparse.eye_array(100)
-    available = sparse.block_diag([-rng.uniform(0.2, 1, (100, 1)) for _ in range(2)])
-    A = sparse.block_array(
-        [[available, sparse.eye_array(200), None], [None, sparse.hstack([hours] * 2), hours]]
-    )
-    c, b = np.r_[30, 10, np.repeat([1, 2, 9], 100)], np.r_[np.zeros(200), rng.uniform(1, 2, 100)]
-    problem = Problem(c, A, b, relations=["<="] * 200 + ["="] * 100, upper=[INF] * 202 + [shedding] * 100)
+    """With no shedding, the pinned capacities cannot meet a higher demand."""
+    problem = expansion(100, rng := np.random.default_rng(0), shedding)
     assert sparse_base(problem, INF).start.long_columns.tolist() == [0, 1]
     batch = wide_batch(problem, [Change("rhs", 200 + i) for i in range(100)], rng.uniform(0.5, 4, (4, 100)))
     assert assert_proven_as_scipy(batch) == {Verdict.OPTIMAL}
     assert_traces_agree(batch)
+
+
+@pytest.mark.parametrize(("make", "size"), [(expansion, 100), (median_regression, 90), (transport, 12)])
+def test_a_run_that_stops_at_a_limit_leaves_no_mark_on_the_next(monkeypatch, make, size):
+    if make is not expansion:  # whose capacities would be remote, and not pinned
+        monkeypatch.setattr(starts, "_LONG_AXIS", 64)
+    problem = make(size, rng := np.random.default_rng(2))
+    sides = right_hand_sides(problem) * rng.uniform(0.5, 2, (3, problem.rows))
+    batch = wide_batch(problem, [Change("rhs", i) for i in range(problem.rows)], sides)
+    first = answers_to(batch).claims
+    for limit in range(first.pivots.max()):
+        assert Stop.ITERATION_LIMIT in answers_to(batch, params={"max_iterations": limit}).claims.stop
+        again = answers_to(batch).claims
+        np.testing.assert_array_equal(again.pivots, first.pivots)
+        np.testing.assert_array_equal(again.x, first.x)
