@@ -72,10 +72,12 @@ class ParquetSource(_ArrowSource):
     def __init__(self, path: Path) -> None:
         self._path, self._parts = path, parts_of(path)
         with _opened(self._parts[0]) as file:
-            schema, footer = file.schema_arrow, file.metadata
-        if b'"period[' in (schema.metadata or {}).get(b"pandas", b""):
-            with suppress(ImportError):  # it teaches Arrow periods, which are otherwise bare counts
-                import_module("pandas.core.arrays.arrow.extension_types")
+            footer = file.metadata
+            if b'"period[' in (footer.metadata or {}).get(b"pandas", b""):
+                with suppress(ImportError):  # it teaches Arrow periods, which are otherwise bare counts
+                    import_module("pandas.core.arrays.arrow.extension_types")
+        with _opened(self._parts[0], footer) as file:  # an open file keeps the types that Arrow then knew
+            schema = file.schema_arrow
         self._stored = schema.names
         index = list(filter(_INDEX.fullmatch, self._stored))
         is_in_parts = path.is_dir() or "__null_dask_index__" in index
@@ -150,9 +152,9 @@ def parts_of(path: Path) -> list[Path]:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[pq.ParquetFile]:
+def _opened(path: Path, footer: pq.FileMetaData | None = None) -> Iterator[pq.ParquetFile]:
     try:
-        with pq.ParquetFile(path, pre_buffer=False, buffer_size=1 << 16) as file:
+        with pq.ParquetFile(path, metadata=footer, pre_buffer=False, buffer_size=1 << 16) as file:
             yield file
     except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
         raise InputError(f"{path}: is no Parquet file, or is damaged or truncated ({error})") from None

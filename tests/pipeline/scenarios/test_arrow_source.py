@@ -1,5 +1,8 @@
 """Tables as pandas, polars and dask hold and write them."""
 
+import subprocess
+import sys
+
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -76,3 +79,15 @@ def test_a_folder_of_parts_and_one_part(path):
     frame.assign(**{"cost:y": 1}).to_parquet(path / "part.12.parquet")
     with pytest.raises(InputError, match=r"part.12.parquet has the column 'cost:y', but .*part.0"):
         rows_of(path)
+
+
+def test_periods_label_a_folder_of_parts_in_a_process_that_has_not_met_them(tmp_path):
+    for year in (2030, 2031):
+        months = pd.period_range(f"{year}-01", periods=1, freq="M")
+        pd.DataFrame({"cost:x": [1.0]}, months).to_parquet(tmp_path / f"{year}.parquet")
+    code = (
+        "import pathlib, sys; from tests.pipeline.scenarios.tables import rows_of; "
+        "print(*rows_of(pathlib.Path(sys.argv[1])))"
+    )
+    labels = subprocess.check_output([sys.executable, "-c", code, tmp_path], text=True)
+    assert labels.split() == ["2030-01", "2031-01"]
