@@ -11,6 +11,7 @@ import numpy as np
 
 from lpcore.core import sizes
 from lpcore.core.answers import Answers, Claims, Solver
+from lpcore.core.arrays import Mask
 from lpcore.core.batch import Batch
 from lpcore.core.cache import snapshot
 from lpcore.core.declaration import lazy
@@ -58,7 +59,32 @@ def solve(batch: Batch, request: Request) -> Answers:
         base = _typical_base(batch, request)
     if base is None:
         return _cold(batch, request)
-    return _in_turn([*_warm_routes(base), _Route("the routes for a single problem", _cold)], batch, request)
+    warm = [*_warm_routes(base), _Route("the routes for a single problem", _cold)]
+    if not (is_new := _has_new_matrix(batch)).any():
+        return _in_turn(warm, batch, request)
+    answers = Answers.blank(batch)
+    for routes, members in ((warm, np.flatnonzero(~is_new)), ([_QUICK, *warm], np.flatnonzero(is_new))):
+        if len(members):
+            answers.put(members, _in_turn(routes, batch.take(members), request))
+    return answers
+
+
+def _has_new_matrix(batch: Batch) -> Mask:
+    """The scenarios of a small sparse model that change most of its coefficients by over half their size.
+
+    The base model's basis says nothing about them, and the quick simplex gets there sooner from cold.
+    """
+    base, is_small = batch.base, batch.rows * batch.columns <= sizes.SPARSE_TABLEAU_ENTRIES
+    if (
+        base is None
+        or not is_small
+        or suits_quick_start(base)
+        or 2 * len(batch.changed_entries()) <= base.A.nnz
+    ):
+        return np.zeros(batch.size, bool)
+    old = batch.base_values()
+    changed = np.count_nonzero(2 * np.abs(batch.models.values - old) > np.abs(old), axis=1)
+    return np.broadcast_to(2 * changed > base.A.nnz, batch.size)
 
 
 def _warm_routes(base: Problem) -> list[_Route]:

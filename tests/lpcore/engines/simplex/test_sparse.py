@@ -9,11 +9,13 @@ from scipy import sparse
 
 import lpcore
 from lpcore import Problem
+from lpcore.certify import routes
 from lpcore.certify.warm_starts import solve_sparse, sparse_base
 from lpcore.core.codes import Phase, Stop, Verdict
 from lpcore.core.problem import right_hand_sides
 from lpcore.core.request import Request
-from lpcore.core.scenarios import Change, chained
+from lpcore.core.scenarios import Change, chained, suits_quick_start
+from lpcore.engines.simplex.quick.solving import solve_cold
 from lpcore.engines.simplex.sparse import starts, state
 from lpcore.verify.judge import judge
 from tests.lpcore.scenario_support import KINDS, large_sparse, scenarios, wide_batch
@@ -217,3 +219,20 @@ def test_a_run_that_stops_at_a_limit_leaves_no_mark_on_the_next(monkeypatch, mak
         again = answers_to(batch).claims
         np.testing.assert_array_equal(again.pivots, first.pivots)
         np.testing.assert_array_equal(again.x, first.x)
+
+
+def test_auto_starts_cold_where_a_scenario_has_a_new_matrix():
+    problem = median_regression(60, rng := np.random.default_rng(0))
+    problem = problem.replace(A=sparse.hstack([rng.normal(size=(60, 12)), problem.A[:, 12:]]))
+    changes = [Change("coef", i, j) for i in range(60) for j in range(12)]
+    own = problem.A[:, :12].toarray().ravel()
+    batch = wide_batch(problem, changes, np.array([own * 1.001, rng.normal(size=len(own)), own]))
+    assert not suits_quick_start(problem)
+    assert_proven_as_scipy(batch, routes.solve)
+    warm, cold, auto = (answers_to(batch, each).claims for each in (solve_sparse, solve_cold, routes.solve))
+    assert warm.pivots[1] != cold.pivots[1]
+    assert auto.pivots.tolist() == [warm.pivots[0], cold.pivots[1], 0]
+    for k in range(batch.size):
+        np.testing.assert_array_equal(
+            answers_to(batch.take(np.array([k])), routes.solve).claims.x[0], auto.x[k]
+        )
