@@ -2,7 +2,7 @@
 
 import json
 from functools import partial
-from math import isfinite
+from math import inf, isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -39,7 +39,7 @@ def solve(
 ) -> None:
     """Solve one problem, and check the answer."""
     from lpcore.api.interpreting import interpreted_if_small
-    from lpcore.api.solving import run_single, seconds_of, single_result
+    from lpcore.api.solving import TIME_LIMIT, run_single, single_result
     from lpcore.core.request import Request
     from lpcore.formats import read_file
 
@@ -50,7 +50,7 @@ def solve(
     (chosen, params), *others = grid(method, options)
     if others:
         raise InputError(f"these options stand for {1 + len(others):,} runs; use lpsweep sweep")
-    seconds = seconds_of(time_limit)
+    seconds = TIME_LIMIT.check(time_limit) or inf
     problem, is_textbook = read_file(file, relax)
     if ranging and problem.factors is not None:
         raise InputError(f"{file}: has a product objective, and --ranging needs a linear one")

@@ -166,7 +166,7 @@ def assert_traces_agree(batch):
     summary, full = (answers_to(batch, traces=level) for level in ("summary", "full"))
     costs = np.broadcast_to(batch.models.c, (batch.size, batch.columns))[full.trace.members]
     objectives = (costs * full.trace.columns["x"]).sum(axis=1)
-    np.testing.assert_allclose(summary.trace.columns["objective"], objectives, rtol=1e-7, atol=1e-7)
+    np.testing.assert_allclose(summary.trace.columns["objective"], objectives, rtol=1e-8)
     np.testing.assert_array_equal(summary.claims.x, answers_to(batch).claims.x)
 
 
