@@ -45,10 +45,14 @@ def combined(outer: Keys, inner: Keys) -> Keys:
 
 def change_keys(headers: Sequence[str]) -> Keys:
     """Two keys for each header, of which the second is zero but for `fix`: that hashes as its two bounds."""
+
+    def digest(header: str) -> bytes:
+        return _digest(f"[{quoted(header)}]")  # that of `key_of`, without setting up a JSON encoder for each
+
     digests = [
-        _digest(f"[{quoted('lower' + header[3:])}]") + _digest(f"[{quoted('upper' + header[3:])}]")
+        digest(f"lower{header[3:]}") + digest(f"upper{header[3:]}")
         if header.startswith("fix:")
-        else _digest(f"[{quoted(header)}]") + bytes(16)
+        else digest(header) + bytes(16)
         for header in headers
     ]
     return _keys_from(b"".join(digests)).reshape(-1, 2, 2)

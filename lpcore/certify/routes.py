@@ -60,13 +60,8 @@ def solve(batch: Batch, request: Request) -> Answers:
     if base is None:
         return _cold(batch, request)
     warm = [*_warm_routes(base), _Route("the routes for a single problem", _cold)]
-    if not (is_new := _has_new_matrix(batch)).any():
-        return _in_turn(warm, batch, request)
-    answers = Answers.blank(batch)
-    for routes, members in ((warm, np.flatnonzero(~is_new)), ([_QUICK, *warm], np.flatnonzero(is_new))):
-        if len(members):
-            answers.put(members, _in_turn(routes, batch.take(members), request))
-    return answers
+    is_new = _has_new_matrix(batch)
+    return _by_routes([(~is_new, warm), (is_new, [_QUICK, *warm])], batch, request)
 
 
 def _has_new_matrix(batch: Batch) -> Mask:
@@ -120,14 +115,9 @@ def _cold(batch: Batch, request: Request) -> Answers:
     nonzeros = np.broadcast_to(np.count_nonzero(batch.models.values, axis=1), batch.size)
     dense = sizes.suits_quick_simplex(batch.rows, batch.columns, nonzeros)
     large = nonzeros >= sizes.INTERIOR_NONZEROS
-    answers = Answers.blank(batch)
-    for kind in set(zip(dense.tolist(), large.tolist(), strict=True)):
-        members = np.flatnonzero((dense == kind[0]) & (large == kind[1]))
-        part = _in_turn(_cold_routes(batch, *kind), batch.take(members), request)
-        if len(members) == batch.size:
-            return part
-        answers.put(members, part)
-    return answers
+    kinds = set(zip(dense.tolist(), large.tolist(), strict=True))
+    groups = [((dense == kind[0]) & (large == kind[1]), _cold_routes(batch, *kind)) for kind in kinds]
+    return _by_routes(groups, batch, request)
 
 
 def _cold_routes(batch: Batch, is_dense: bool, is_large: bool) -> list[_Route]:
@@ -140,6 +130,18 @@ def _cold_routes(batch: Batch, is_dense: bool, is_large: bool) -> list[_Route]:
     else:
         cold = [_HIGHS, _TEXTBOOK]
     return cold if sizes.fits_tableau(batch.rows, batch.columns) else cold[:-1]
+
+
+def _by_routes(groups: list[tuple[Mask, list[_Route]]], batch: Batch, request: Request) -> Answers:
+    """Solve each group of members by its own routes."""
+    for is_member, routes in groups:
+        if is_member.all():
+            return _in_turn(routes, batch, request)
+    answers = Answers.blank(batch)
+    for is_member, routes in groups:
+        members = np.flatnonzero(is_member)
+        answers.put(members, _in_turn(routes, batch.take(members), request))
+    return answers
 
 
 def _in_turn(routes: list[_Route], batch: Batch, request: Request) -> Answers:
